@@ -1,0 +1,1 @@
+"""Example workspaces. All their data is simulated or comes from a paper's worked example."""

@@ -1,0 +1,69 @@
+"""How a kind of input is declared. The reader, the pandera schema and the store's table all follow from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FieldType = Literal["text", "number", "date", "flag"]
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    type: FieldType
+    required: bool = False
+    synonyms: tuple[str, ...] = ()
+    """Other headers that mean this field."""
+    header_may_contain: bool = False
+    """A header that merely contains the name or a synonym will do."""
+    choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Each allowed value, with its other spellings."""
+    default: str | float | None = None
+    minimum: float | None = None
+    maximum: float | None = None
+    refers_to: str | None = None
+    """The list in the configuration, such as `subsystems`, that must hold an entry of this name."""
+    unit: str | None = None
+    """The unit that values are converted to where the file states another."""
+    units_into: str | None = None
+    """The text field that receives the unit stated in this column's header, leaving the values as they are."""
+
+
+@dataclass(frozen=True)
+class RowCheck:
+    """A rule across fields. `holds` gives True for each good row."""
+
+    holds: Callable[[pd.DataFrame], pd.Series]
+    reason: str
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    fields: tuple[Field, ...]
+    one_of: tuple[tuple[str, ...], ...] = ()
+    """Groups of fields of which each row needs at least one."""
+    checks: tuple[RowCheck, ...] = ()
+    identity: tuple[str, ...] = ()
+    """Rows of different files that agree in these fields count once."""
+    identity_needs: str | None = None
+    """Only rows that have this field can be recognised again."""
+
+    def complete(self, rows: pd.DataFrame | None) -> pd.DataFrame:
+        """`rows` with an empty column for each field that it lacks."""
+        import numpy as np
+        import pandas as pd
+
+        rows = pd.DataFrame() if rows is None else rows
+        empty = {
+            "text": lambda n: pd.Categorical.from_codes(np.full(n, -1, np.int8), pd.Index([], dtype="str")),
+            "number": lambda n: np.full(n, np.nan),
+            "date": lambda n: np.full(n, "NaT", "datetime64[us]"),
+            "flag": lambda n: np.zeros(n, bool),
+        }
+        return rows.assign(**{f.name: empty[f.type](len(rows)) for f in self.fields if f.name not in rows})

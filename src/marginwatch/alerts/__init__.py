@@ -1,0 +1,1 @@
+"""What to say, and saying it through Apprise."""

@@ -1,0 +1,1 @@
+"""The calculations: arrays in, frozen results out."""

@@ -1,0 +1,1 @@
+"""Judge a batch of rows against the stored history."""

@@ -1,0 +1,1 @@
+"""An assessment as a page, a terminal table or an export."""

@@ -1,0 +1,1 @@
+"""The DuckDB file: all SQL, the migrations and the lock."""

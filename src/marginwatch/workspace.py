@@ -1,0 +1,60 @@
+"""Where a workspace keeps its files."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class WorkspacePaths:
+    root: Path
+
+    @classmethod
+    def at(cls, directory: str | os.PathLike[str]) -> "WorkspacePaths":
+        return cls(Path(directory).expanduser().resolve())
+
+    @property
+    def config(self) -> Path:
+        return self.root / "marginwatch.toml"
+
+    @property
+    def inbox(self) -> Path:
+        return self.root / "inbox"
+
+    @property
+    def database(self) -> Path:
+        return self.root / "marginwatch.duckdb"
+
+    @property
+    def reports(self) -> Path:
+        return self.root / "reports"
+
+    @property
+    def latest_report(self) -> Path:
+        return self.reports / "latest.html"
+
+    @property
+    def backups(self) -> Path:
+        return self.root / "backups"
+
+    @property
+    def private(self) -> Path:
+        """Locks, caches and Prefect's own files. Safe to delete while nothing runs."""
+        return self.root / ".marginwatch"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` only once it is whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".partial-{path.name}")
+    try:
+        scratch.unlink(missing_ok=True)
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
