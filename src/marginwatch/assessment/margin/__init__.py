@@ -1,0 +1,1 @@
+"""The Engineering Index of each watched parameter, and its roll-up to subsystems."""

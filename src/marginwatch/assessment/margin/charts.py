@@ -1,0 +1,42 @@
+"""What the report needs to draw each parameter. It is not stored."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+BAND_POINTS = 24
+PLAIN, DEFECTIVE, BELOW, ABOVE = range(4)
+
+
+@dataclass(frozen=True)
+class Charts:
+    """Parameter `i` of the document owns the readings `offsets[i]:offsets[i + 1]` and row `i` of each band."""
+
+    offsets: np.ndarray
+    age: np.ndarray
+    """In the parameter's age unit; for an accelerated test, the equivalent age at the use condition."""
+    value: np.ndarray
+    unit: np.ndarray
+    """A code for the serial within its parameter, or -1."""
+    mark: np.ndarray
+    """PLAIN, DEFECTIVE, BELOW or ABOVE."""
+    band_age: np.ndarray
+    """`[parameters, BAND_POINTS]` like the three below, rising from 0. NaN where unknown."""
+    band_mean: np.ndarray
+    band_lower: np.ndarray
+    band_upper: np.ndarray
+
+    @classmethod
+    def empty(cls) -> "Charts":
+        flat, band = np.empty(0), np.empty((0, BAND_POINTS))
+        codes, marks = np.empty(0, np.int32), np.empty(0, np.int8)
+        return cls(np.zeros(1, np.int64), flat, flat, codes, marks, band, band, band, band)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Charts"]) -> "Charts":
+        """The charts of several shards, in their order."""
+        parts = [cls.empty(), *parts]
+        counts = np.concatenate([np.diff(part.offsets) for part in parts])
+        rest = {f.name: np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)[1:]}
+        return cls(offsets=np.concatenate([[0], np.cumsum(counts)]), **rest)
