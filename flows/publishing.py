@@ -1,0 +1,75 @@
+"""What a run leaves on the Prefect server: the watch list as an artifact, and each alert as an event."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+from uuid import NAMESPACE_URL, uuid5
+
+from prefect import get_run_logger
+from prefect.artifacts import create_markdown_artifact
+from prefect.events import emit_event
+
+from marginwatch.alerts.wording import one_line
+from marginwatch.flows.launch import workspace_key
+from marginwatch.workspace import WorkspacePaths
+
+Json = dict[str, Any]
+
+_WORST_FIRST = {"black": "⬛", "red": "🟥", "yellow": "🟨", "blue": "🟦", "green": "🟩"}
+_MOST_ROWS = 200
+_EVENT_KEYS = ("id", "kind", "title", "subsystem", "as_of", "horizon", "colour", "cause", "driver", "ei", "ei_before")
+
+
+def _text(text: str) -> str:
+    """Users' text, with nothing left that Markdown or HTML would act on."""
+    return re.sub(r"[^\w ,]|_", lambda sign: f"&#{ord(sign[0])};", one_line(text))
+
+
+def _cell(cell: Json) -> str:
+    return f"{_WORST_FIRST[cell['colour']]} {cell['colour']}" + ("" if cell["ei"] is None else f" {cell['ei']:.2f}")
+
+
+def watch_list_markdown(document: Json) -> str:
+    order = list(_WORST_FIRST)
+    subsystems = sorted(document["subsystems"], key=lambda row: [order.index(cell["colour"]) for cell in row["cells"]])
+    header = ["Subsystem", *(f"+{years:g} y" if years else "Now" for years in document["horizons"]), "Cause", "Driver"]
+    rows = [header, ["---"] * len(header)]
+    for subsystem in subsystems[:_MOST_ROWS]:
+        now = subsystem["cells"][0]
+        rows.append(
+            [_text(subsystem["name"]), *map(_cell, subsystem["cells"]), now["cause"], _text(now["driver"] or "")]
+        )
+    lines = [f"# {_text(document['system'])}, as of {document['as_of']}", ""]
+    lines += [f"| {' | '.join(row)} |" for row in rows]
+    if len(subsystems) > _MOST_ROWS:
+        lines += ["", f"These are the worst {_MOST_ROWS} of {len(subsystems)} subsystems. The report has them all."]
+    return "\n".join(lines)
+
+
+def emit_alerts(paths: WorkspacePaths, alerts: Iterable[Json]) -> None:
+    for alert in alerts:
+        if alert["new"]:
+            emit_event(
+                event=f"marginwatch.alert.{alert['kind']}",
+                id=uuid5(NAMESPACE_URL, f"marginwatch:alert:{alert['id']}"),
+                resource={
+                    "prefect.resource.id": f"marginwatch.workspace.{workspace_key(paths)}",
+                    "prefect.resource.name": alert["system"],
+                    "marginwatch.subsystem": alert["subsystem"] or "",
+                },
+                payload={key: alert[key] for key in _EVENT_KEYS},
+            )
+
+
+def publish(paths: WorkspacePaths, document: Json) -> None:
+    """The run's work is stored and its alerts are sent by now, so a server that fails here does not fail the run."""
+    replay = document["assessment"]["replay"]
+    try:
+        emit_alerts(paths, document["alerts"])
+        create_markdown_artifact(
+            watch_list_markdown(document),
+            key=f"{'replay' if replay else 'watch-list'}-{workspace_key(paths)}",
+            description=f"Watch list as of {document['as_of']}",
+        )
+    except Exception as error:
+        get_run_logger().warning("The watch list was not published to Prefect: %s", error)

@@ -1,0 +1,158 @@
+"""The child of `serve` that registers the deployment and executes its runs, one at a time."""
+
+import asyncio
+import logging
+import sys
+from datetime import UTC, date, datetime, timedelta
+from uuid import UUID
+
+from marginwatch.flows.processes import end_with_parent
+
+if __name__ == "__main__":
+    end_with_parent()  # before the slow imports
+
+from prefect import get_client
+from prefect.client.orchestration import PrefectClient
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.objects import FlowRun, StateType
+from prefect.client.schemas.sorting import FlowRunSort
+from prefect.runner import Runner
+from prefect.schedules import Cron
+from prefect.states import Cancelled, Crashed
+from prefect.types.entrypoint import EntrypointType
+
+from marginwatch.errors import MarginwatchError
+from marginwatch.flows.inbox_watch import InboxWatch
+from marginwatch.flows.launch import workspace_key
+from marginwatch.flows.watch import watch
+from marginwatch.reading.configuration import load_config
+from marginwatch.schemas.config.operations import Schedule
+from marginwatch.steps.alerting import report_failure
+from marginwatch.steps.queries import latest_document
+from marginwatch.workspace import WorkspacePaths
+
+log = logging.getLogger("prefect.marginwatch")
+
+_POLL_SECONDS = 3
+_UNDER_WAY = (StateType.PENDING, StateType.RUNNING, StateType.CANCELLING)
+
+
+class Deployment:
+    """The workspace's runs on the server.
+
+    It has no concurrency limit there, since a killed run would keep its slot for minutes. The runner takes one run at
+    a time, and the workspace's lock, which dies with its holder, keeps other runs in turn.
+    """
+
+    def __init__(self, paths: WorkspacePaths, client: PrefectClient, deployment_id: UUID) -> None:
+        self.paths, self.client, self.id = paths, client, deployment_id
+
+    async def runs(self, *states: StateType, limit: int | None = None) -> list[FlowRun]:
+        """Those whose time has come, latest first."""
+        wanted = {
+            "deployment_id": {"any_": [self.id]},
+            "state": {"type": {"any_": states}},
+            "expected_start_time": {"before_": datetime.now(UTC)},
+        }
+        return await self.client.read_flow_runs(
+            flow_run_filter=FlowRunFilter.model_validate(wanted), sort=FlowRunSort.EXPECTED_START_TIME_DESC, limit=limit
+        )
+
+    async def waiting(self) -> list[FlowRun]:
+        """Live runs that are due. One that somebody started with a date of their own is left alone."""
+        return [run for run in await self.runs(StateType.SCHEDULED) if not run.parameters.get("as_of")]
+
+    async def request_run(self, reason: str) -> None:
+        if not await self.waiting():
+            log.info("Starting a run: %s.", reason)
+            await self.client.create_flow_run_from_deployment(self.id, tags=[reason])
+
+    async def merge_late_runs(self) -> None:
+        while late := (await self.waiting())[1:]:
+            for run in late:
+                await self.client.set_flow_run_state(run.id, Cancelled(message="A later run covers it."), force=True)
+
+    async def close_killed_runs(self) -> bool:
+        """Runs end with their runner, so any that is under way when a runner starts was killed."""
+        killed = await self.runs(*_UNDER_WAY)
+        for run in killed:
+            await self.client.set_flow_run_state(run.id, Crashed(message="Its process was ended."), force=True)
+        return bool(killed)
+
+    async def last_start(self) -> datetime | None:
+        """When the latest run that came to its own end began."""
+        runs = await self.runs(StateType.COMPLETED, StateType.FAILED, limit=1)
+        return runs[0].start_time if runs else None
+
+    async def missed_a_run(self, schedule: Schedule) -> bool:
+        due = schedule.tick_before(datetime.now(UTC))
+        if last := await self.last_start():
+            return last < due
+        if (created := (await self.client.read_deployment(self.id)).created) and created < due:
+            return True
+        try:
+            return date.fromisoformat(latest_document(self.paths)["as_of"]) < due.astimezone().date()
+        except MarginwatchError:
+            return False
+
+    async def check_time_limit(self, minutes: float) -> None:
+        for run in await self.runs(StateType.RUNNING):
+            if run.start_time and datetime.now(UTC) - run.start_time > timedelta(minutes=minutes):
+                error = MarginwatchError(f"A run took more than timeout_minutes = {minutes:g} and is being ended.")
+                # The run may hold the store, so the telling must not wait for it for ever.
+                await asyncio.wait(
+                    [asyncio.create_task(asyncio.to_thread(report_failure, self.paths, None, error))], timeout=60
+                )
+                raise error
+
+
+async def _register(runner: Runner, paths: WorkspacePaths, schedule: Schedule) -> UUID:
+    return await runner.aadd_flow(
+        watch,
+        name=workspace_key(paths),
+        schedule=Cron(schedule.cron, timezone=schedule.timezone),
+        paused=False,
+        parameters={"workspace": str(paths.root)},
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+
+
+async def _keep_house(runner: Runner, deployment: Deployment, schedule: Schedule) -> None:
+    paths = deployment.paths
+    inbox = InboxWatch(paths.inbox, seen_until=await deployment.last_start())
+    read_at = None
+    while True:
+        await asyncio.sleep(_POLL_SECONDS)
+        try:
+            if (saved_at := paths.config.stat().st_mtime_ns) != read_at:
+                read_at, before, schedule = saved_at, schedule, schedule
+                schedule = (await asyncio.to_thread(load_config, paths)).schedule
+                if (schedule.cron, schedule.timezone) != (before.cron, before.timezone):
+                    await _register(runner, paths, schedule)
+                    log.info('The schedule is now "%s" (%s).', schedule.cron, schedule.timezone)
+        except (MarginwatchError, OSError) as error:
+            log.warning("The schedule stays as it was. %s", error)
+        await deployment.merge_late_runs()
+        await deployment.check_time_limit(schedule.timeout_minutes)
+        if schedule.on_new_file and await asyncio.to_thread(inbox.has_news):
+            await deployment.request_run("new file")
+
+
+async def _main(paths: WorkspacePaths, schedule: Schedule) -> None:
+    # No prefetch: a run that began just before midnight would assess the wrong day.
+    runner = Runner(workspace_key(paths), query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=1)
+    async with get_client() as client:
+        deployment = Deployment(paths, client, await _register(runner, paths, schedule))
+        await client.resume_deployment(deployment.id)
+        await deployment.merge_late_runs()
+        if await deployment.close_killed_runs() or await deployment.missed_a_run(schedule):
+            await deployment.request_run("catching up")
+        log.info("The next run is at %s.", schedule.tick_after(datetime.now(UTC)).strftime("%Y-%m-%d %H:%M:%S %Z"))
+        duties = [asyncio.create_task(runner.start()), asyncio.create_task(_keep_house(runner, deployment, schedule))]
+        # Either one ending ends this process, and `serve` starts a fresh one.
+        ended, _ = await asyncio.wait(duties, return_when=asyncio.FIRST_COMPLETED)
+        ended.pop().result()
+
+
+if __name__ == "__main__":
+    asyncio.run(_main(WorkspacePaths.at(sys.argv[1]), Schedule.model_validate_json(sys.argv[2])))

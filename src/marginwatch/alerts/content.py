@@ -1,0 +1,91 @@
+"""The facts that an alert carries. Every kind has the same keys."""
+
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+Json = dict[str, Any]
+
+_CAUSES = {
+    "observed": "a unit was measured at or past a threshold",
+    "exhausted": "the best estimate of the margin is zero or less",
+    "uncertainty": "the confidence bound reaches the threshold; more data could clear it",
+    "no-knowledge": "the condition has been unknown for too long",
+    "decertify": "it has been red for too long",
+    "sparse": "there are too few readings to judge",
+    "extrapolation": "the widening bound reaches the threshold, with no significant decline",
+    "declining": "the margin is falling",
+    "stable": "the margin is steady",
+}
+_HEADLINES = {
+    "red": "{name} is {COLOUR}",
+    "black": "{name} is BLACK",
+    "horizon": "{name} will be {colour} within {horizon:g} years",
+    "recovery": "{name} is no longer red: it is {colour}",
+    "unknown": "{name} went from red to blue: its margin is unknown",
+    "held": "{name} has data held for review",
+    "held-red": "{name} would be RED with data that is held for review",
+    "overdue": "{name} has overdue data",
+    "worsening": "{name} is getting less reliable in test",
+    "target-missed": "{name} misses its reliability target",
+    "criteria-cleared": "{name} left red because its criteria changed",
+    "interference": "{name} may be stressed beyond its strength",
+    "bad-curve": "{name} has a tensile curve that cannot be used",
+}
+
+
+def new_alert(kind: str, system: str, title: str, **facts: Any) -> Json:
+    return {
+        "id": secrets.token_hex(6),
+        "kind": kind,
+        "system": system,
+        "subsystem": None,
+        "title": title,
+        **dict.fromkeys(("as_of", "horizon", "colour", "colour_before", "cause", "cause_text", "driver")),
+        **dict.fromkeys(("ei", "ei_before", "changed", "detail", "report")),
+        "reasons": [],
+        "endangers": [],
+        **facts,
+    }
+
+
+def about_subsystem(
+    kind: str,
+    document: Json,
+    subsystem: Json,
+    column: int,
+    before: Json | None,
+    change: Json | None,
+    report: str,
+    detail: str | None,
+) -> Json:
+    """An alert on one cell of the watch list."""
+    cell = subsystem["cells"][column]
+    same_horizon = (old for old in (before["cells"] if before else ()) if old["horizon"] == cell["horizon"])
+    cell_before: Json = next(same_horizon, {})
+    unknown = kind == "recovery" and cell["colour"] == "blue"
+    headline = _HEADLINES["unknown" if unknown else kind].format(
+        name=subsystem["name"], colour=cell["colour"], COLOUR=cell["colour"].upper(), horizon=cell["horizon"]
+    )
+    return new_alert(
+        kind,
+        document["system"],
+        headline,
+        subsystem=subsystem["name"],
+        as_of=document["as_of"],
+        **{key: cell[key] for key in ("horizon", "colour", "cause", "driver", "ei")},
+        cause_text=_CAUSES.get(cell["cause"]),
+        colour_before=cell_before.get("colour"),
+        ei_before=cell_before.get("ei"),
+        reasons=change["reasons"] if change else [],
+        changed=change["message"] if change else None if before else "This is its first assessment.",
+        detail=detail,
+        endangers=subsystem.get("endangers", []),
+        report=report,
+    )
+
+
+def about_held_files(document: Json, files: Sequence[Json], report: str) -> Json:
+    title = f"{files[0]['path']} is held for review" if len(files) == 1 else f"{len(files)} files are held for review"
+    detail = " ".join(f"{file['path']}: {' '.join(file['messages'])}" for file in files)
+    return new_alert("held", document["system"], title, as_of=document["as_of"], detail=detail, report=report)

@@ -1,0 +1,154 @@
+"""Which alerts an assessment raises.
+
+An alert *stands* from when it is raised until its condition is over, and is not raised again meanwhile. A red is over
+only after a real recovery, which is what keeps a value that hovers at zero from causing a storm.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from marginwatch.alerts import content
+from marginwatch.alerts.routing import is_wanted, recipients
+from marginwatch.schemas.config.operations import FLAG_KINDS, OperationsConfig
+
+Json = dict[str, Any]
+Standing = dict[tuple[str, str], Json]
+"""By subsystem and kind. The subsystem is "" for an alert about the whole workspace."""
+
+RED = ("red", "black")
+
+
+@dataclass
+class _Review:
+    """One pass over an assessment. `standing` is updated as alerts are raised and conditions end."""
+
+    config: OperationsConfig
+    document: Json
+    report: str
+    standing: Standing
+    before: Mapping[str, Json]
+    changes: Mapping[str, Json]
+    parameters: Mapping[str, list[Json]]
+    alerts: list[Json] = field(default_factory=list)
+
+    def describe(self, kind: str, subsystem: Json, column: int = 0, detail: str | None = None) -> Json:
+        name = subsystem["name"]
+        return content.about_subsystem(
+            kind, self.document, subsystem, column, self.before.get(name), self.changes.get(name), self.report, detail
+        )
+
+    def announce(self, alert: Json, **state: Any) -> None:
+        self.alerts.append(alert)
+        self.standing[alert["subsystem"] or "", alert["kind"]] = {"alert_id": alert["id"], **state}
+
+    def news_in(self, alert: Json, column: int) -> set[str]:
+        """What this red would tell, and to whom. It is a repeat only if all of that has been told."""
+        cells = [(entry["name"], entry["cells"][column]) for entry in self.parameters.get(alert["subsystem"], ())]
+        reds = [(name, cell) for name, cell in cells if cell["colour"] in RED]
+        news = {f"{name}: {cell['cause']}" for name, cell in [*reds, (alert["driver"], alert)]}
+        if alert["ei"] is not None and alert["ei"] <= -self.config.alerts.recovery_ei:
+            news.add("well below zero")
+        return news | {f"colour {alert['colour']}"} | {f"channel {name}" for name in recipients(self.config, alert)}
+
+    def announce_unless_told(self, alert: Json, column: int) -> None:
+        state = self.standing.get((alert["subsystem"], alert["kind"]))
+        news, told = self.news_in(alert, column), set(state["told"] if state else ())
+        if state and news <= told and self.days_clear(state) < self.config.alerts.recovery_days:
+            state["clear_since"] = None
+        else:
+            self.announce(alert, told=sorted(news | told), clear_since=None)
+
+    def days_clear(self, state: Json) -> int:
+        today = self.document["as_of"]
+        return (date.fromisoformat(today) - date.fromisoformat(state["clear_since"] or today)).days
+
+    def settle(self, key: tuple[str, str], ei: float | None) -> bool:
+        """Note that a standing red is absent today. True, and it stands no more, if that is a real recovery."""
+        state, limits = self.standing[key], self.config.alerts
+        state["clear_since"] = state["clear_since"] or self.document["as_of"]
+        recovered = ei is None or ei >= limits.recovery_ei or self.days_clear(state) >= limits.recovery_days
+        if recovered:
+            del self.standing[key]
+        return recovered
+
+    def review_present(self, subsystem: Json) -> None:
+        name, cell = subsystem["name"], subsystem["cells"][0]
+        colour_before = self.before[name]["cells"][0]["colour"] if name in self.before else None
+        if cell["colour"] not in RED:
+            if (name, "red") in self.standing and self.settle((name, "red"), cell["ei"]):
+                self.standing.pop((name, "black"), None)
+                if is_wanted(self.config, "recovery"):
+                    self.alerts.append(self.describe("recovery", subsystem))
+        elif colour_before not in RED:
+            self.announce_unless_told(self.describe("red", subsystem), 0)
+        elif cell["colour"] == "black" and colour_before != "black":
+            self.announce(self.describe("black", subsystem))
+
+    def review_horizon(self, subsystem: Json) -> None:
+        key, horizon = (subsystem["name"], "horizon"), self.config.alerts.planning_horizon
+        inside = [cell for cell in subsystem["cells"] if horizon is not None and cell["horizon"] <= horizon]
+        first_red = next((column for column, cell in enumerate(inside) if cell["colour"] in RED), None)
+        if first_red is None:
+            if key in self.standing:
+                self.settle(key, min((cell["ei"] for cell in inside if cell["ei"] is not None), default=None))
+        elif (key[0], "red") not in self.standing and (key not in self.standing or self.standing[key]["clear_since"]):
+            self.announce_unless_told(self.describe("horizon", subsystem, first_red), first_red)
+
+    def review_flags(self, subsystem: Json) -> None:
+        for kind in FLAG_KINDS:
+            key = (subsystem["name"], kind)
+            messages = [flag["message"] for flag in subsystem.get("flags", ()) if flag["kind"] == kind]
+            # A second held file is news. The other flags' messages hold figures that move from day to day.
+            news = messages if kind in ("held", "held-red") else []
+            if not messages:
+                self.standing.pop(key, None)
+            elif key in self.standing and set(news) <= set(self.standing[key]["told"]):
+                self.standing[key]["told"] = news
+            elif is_wanted(self.config, kind):
+                self.announce(self.describe(kind, subsystem, detail=" ".join(messages)), told=news)
+
+    def review_files(self) -> None:
+        """A held file that no subsystem's flag names would otherwise wait unseen."""
+        flagged = " ".join(_held_messages(self.document))
+        files = self.document.get("quality", {}).get("files", ())
+        held = [file for file in files if file["state"] == "held" and file["path"] not in flagged]
+        state = self.standing.pop(("", "held"), None)
+        paths = [file["path"] for file in held]
+        fresh = [file for file in held if not state or file["path"] not in state["told"]]
+        if fresh and is_wanted(self.config, "held"):
+            self.announce(content.about_held_files(self.document, fresh, self.report), told=paths)
+        elif state and held:
+            self.standing["", "held"] = state | {"told": paths}
+
+
+def _held_messages(document: Json) -> Iterator[str]:
+    for subsystem in document["subsystems"]:
+        yield from (flag["message"] for flag in subsystem.get("flags", ()) if flag["kind"] in ("held", "held-red"))
+
+
+def raise_alerts(
+    config: OperationsConfig, document: Json, previous: Json | None, standing: Standing, report: str
+) -> tuple[list[Json], Standing]:
+    """The alerts that a live assessment raises, and what stands after it."""
+    names = {"", *(subsystem["name"] for subsystem in document["subsystems"])}
+    parameters = defaultdict(list)
+    for parameter in document.get("parameters", ()):
+        parameters[parameter["subsystem"]].append(parameter)
+    review = _Review(
+        config,
+        document,
+        report,
+        standing={key: dict(state) for key, state in standing.items() if key[0] in names},
+        before={subsystem["name"]: subsystem for subsystem in previous["subsystems"]} if previous else {},
+        changes={change["name"]: change for change in (document.get("changes") or {}).get("subsystems", ())},
+        parameters=parameters,
+    )
+    for subsystem in document["subsystems"]:
+        review.review_present(subsystem)
+        review.review_horizon(subsystem)
+        review.review_flags(subsystem)
+    review.review_files()
+    return review.alerts, review.standing

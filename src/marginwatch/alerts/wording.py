@@ -1,0 +1,89 @@
+"""Alerts as plain text, short enough for a phone."""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+Json = dict[str, Any]
+
+_MOST_URGENT_FIRST = ("black", "red", "held-red", "failed", "horizon")
+_LONGEST_LINE = 600
+_MOST_IN_FULL = 20
+
+
+def one_line(text: str, limit: int = _LONGEST_LINE) -> str:
+    """Users' text, unable to start a new line or mail header, or to steer a terminal."""
+    visible = "".join(" " if unicodedata.category(letter) in ("Cc", "Cf", "Cs") else letter for letter in text)
+    line = " ".join(visible.split())
+    return line if len(line) <= limit else f"{line[: limit - 3]}..."
+
+
+def _ei(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:.2f}" if abs(value) >= 0.1 else f"{value:.3f}"
+
+
+def _ei_change(alert: Json) -> str:
+    before = f" (was {_ei(alert['ei_before'])}, {alert['colour_before']})" if alert["colour_before"] else ""
+    return _ei(alert["ei"]) + before
+
+
+def facts(alert: Json) -> list[str]:
+    """The lines under an alert's title."""
+    cause = alert["cause"] and alert["cause"] + (f" ({alert['cause_text']})" if alert["cause_text"] else "")
+    labelled = {
+        "Detail": alert["detail"],
+        "Parameter": alert["driver"],
+        f"EI in {alert['horizon']:g} years" if alert["horizon"] else "EI": alert["colour"] and _ei_change(alert),
+        "Cause": cause,
+        "Changed": alert["changed"],
+        "Endangers": ", ".join(alert["endangers"]),
+        "As of": alert["as_of"],
+    }
+    return [one_line(f"{label}: {text}") for label, text in labelled.items() if text]
+
+
+def _in_full(alert: Json) -> str:
+    return "\n".join([one_line(alert["title"]), *facts(alert), f"Alert id: {alert['id']}"])
+
+
+def _in_brief(alert: Json) -> str:
+    numbers = f": {alert['driver']}, {alert['cause']}, EI {_ei_change(alert)}" if alert["driver"] else ""
+    return f"{one_line(alert['title'] + numbers)} [{alert['id']}]"
+
+
+def _in_reading_order(alerts: Sequence[Json]) -> list[Json]:
+    """The most urgent subsystem first. Its own alerts stay in order of time, so that its last word is the latest."""
+    urgency: dict[str | None, tuple[int, int]] = {}
+    for position, alert in enumerate(alerts):
+        kind = alert["kind"]
+        rank = (_MOST_URGENT_FIRST.index(kind) if kind in _MOST_URGENT_FIRST else len(_MOST_URGENT_FIRST), position)
+        urgency[alert["subsystem"]] = min(rank, urgency.get(alert["subsystem"], rank))
+    return sorted(alerts, key=lambda alert: urgency[alert["subsystem"]])
+
+
+def digest(alerts: Sequence[Json], room: int) -> tuple[str, str]:
+    """The title and body of one message. Where the full text exceeds `room` letters, each alert gets one line."""
+    ordered = _in_reading_order(alerts)
+    headline = ordered[0]["title"]
+    if len(alerts) > 1:
+        headline = f"{len(alerts)} alerts: {'; '.join(alert['title'] for alert in ordered[:5])}"
+    report = next((alert["report"] for alert in reversed(alerts) if alert["report"]), None)
+    footer = f"\n\nReport: {one_line(report)}" if report else ""
+    body = "\n\n".join(map(_in_full, ordered)) + footer
+    if len(alerts) > _MOST_IN_FULL or (len(alerts) > 1 and len(body) > room):
+        body = "\n".join(map(_in_brief, ordered)) + footer
+    return one_line(f"[{alerts[-1]['system']}] {headline}", 150), body
+
+
+def delivery_summary(alert: Json) -> str:
+    """How an alert's delivery stands, channel by channel."""
+
+    def state(channel: Json) -> str:
+        if channel["delivered_at"]:
+            return "delivered"
+        if channel["withdrawn"]:
+            return "not delivered, the channel was removed"
+        return f"NOT delivered, {channel['error']} (attempt {channel['attempts']})" if channel["error"] else "waiting"
+
+    states = [f"{channel['name']}: {state(channel)}" for channel in alert["channels"]]
+    return one_line("; ".join(states)) or "sent to nobody, as no [[channel]] takes it"

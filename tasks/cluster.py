@@ -1,0 +1,84 @@
+"""Spreading shards of parameters over a Dask cluster. Workers only compute, so the store keeps one writer."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import marginwatch
+from marginwatch.errors import ConfigError, MarginwatchError
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+    from marginwatch.schemas.config.operations import Cluster
+
+_REMEDY = "Or leave the cluster out with `run --direct`."
+
+
+@contextmanager
+def shard_mapper(cluster: Cluster) -> Iterator[Callable[..., Iterator[Any]]]:
+    """A stand-in for `map` that uses the cluster, where one is configured."""
+    if cluster.address is None:
+        yield map
+        return
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise ConfigError('[cluster] address needs an extra: pip install "marginwatch[dask]".') from None
+    with ExitStack() as stack:
+        runner = DaskTaskRunner(address=cluster.address, client_kwargs={"timeout": cluster.timeout_seconds})
+        try:
+            client = stack.enter_context(runner).client
+        except (OSError, ValueError) as error:
+            raise MarginwatchError(
+                f"[cluster] address: no Dask scheduler answers at {cluster.address} ({error}). Start it. {_REMEDY}"
+            ) from None
+        yield partial(_map_on, client, cluster.timeout_seconds)
+
+
+def _map_on(client: Client, patience: float, function: Callable[[Any], Any], shards: Iterable[Any]) -> Iterator[Any]:
+    """Results in the shards' order. Only a few shards are in flight, so memory does not grow with the fleet.
+
+    Shards go as plain Dask tasks: as Prefect tasks, each worker would need a route to the Prefect server, which
+    listens on loopback unless it is the team's own. Dask computes a lost worker's shards again elsewhere.
+    """
+    window = 2 * max(1, sum(client.nthreads().values()))
+    in_flight: deque[Future] = deque()
+    for shard in shards:
+        job = partial(_on_worker, marginwatch.__version__, function, shard)
+        in_flight.append(client.submit(job, pure=False))
+        if len(in_flight) >= window:
+            yield _result(client, in_flight.popleft(), patience)
+    while in_flight:
+        yield _result(client, in_flight.popleft(), patience)
+
+
+def _on_worker(version: str, function: Callable[[Any], Any], shard: Any) -> Any:
+    if marginwatch.__version__ != version:
+        raise MarginwatchError(f"A Dask worker has marginwatch {marginwatch.__version__}. Install {version} there.")
+    return function(shard)
+
+
+def _result(client: Client, future: Future, patience: float) -> Any:
+    from distributed import KilledWorker
+    from distributed.client import FutureCancelledError
+
+    staffed_at = time.monotonic()
+    try:
+        while True:
+            try:
+                return future.result(timeout=1)
+            except TimeoutError:
+                if client.nthreads():
+                    staffed_at = time.monotonic()
+                elif time.monotonic() - staffed_at > patience:
+                    raise MarginwatchError(
+                        f"The Dask cluster has had no worker for {patience:g} s. Start one. {_REMEDY}"
+                    ) from None
+    except (KilledWorker, FutureCancelledError, OSError) as error:
+        raise MarginwatchError(f"The Dask cluster failed ({error}). See its logs. {_REMEDY}") from None

@@ -1,0 +1,14 @@
+from typing import Any
+
+
+class Sealed:
+    """A value that Prefect passes on without looking inside.
+
+    Prefect walks every list, dict, dataclass and model that enters or leaves a task. For a large fleet that takes
+    longer than the assessment.
+    """
+
+    __slots__ = ("content",)
+
+    def __init__(self, content: Any) -> None:
+        self.content = content

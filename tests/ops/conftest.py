@@ -1,0 +1,1 @@
+from tests.servers import mailbox, prefect, webhook  # noqa: F401

@@ -1,0 +1,179 @@
+"""Real servers on loopback: HTTP and SMTP receivers that can misbehave, and one Prefect server for all tests."""
+
+import asyncio
+import atexit
+import email
+import email.policy
+import functools
+import json
+import shutil
+import tempfile
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import httpx
+import pytest
+from aiosmtpd.controller import Controller
+
+from marginwatch.flows.prefect_server import HOST, Server, free_port
+from marginwatch.workspace import WorkspacePaths
+
+FAULTS = ("refuse", "hang", "fail")
+
+
+def wait_for(condition, seconds=240, what="the condition"):
+    """The first true value of `condition`. The limit only ends a test that would hang; it is no measure of speed."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {seconds} s for {what}")
+        time.sleep(0.25)
+    return value
+
+
+class Receiver:
+    """`behave` takes "work" or one of FAULTS. The port stays the same throughout."""
+
+    def __init__(self):
+        self.port, self.mode, self._server = free_port(), "refuse", None
+
+    def behave(self, mode):
+        self.mode = mode
+        if mode == "refuse" and self._server:
+            self._close()
+            self._server = None
+        elif mode != "refuse" and not self._server:
+            self._server = self._listen()
+
+    def __enter__(self):
+        self.behave("work")
+        return self
+
+    def __exit__(self, *_):
+        self.behave("refuse")
+
+
+class Webhook(Receiver):
+    def __init__(self):
+        super().__init__()
+        self.url = f"json://{HOST}:{self.port}/hook"
+        self.requests = []  # the bodies that it accepted
+        self.paths = []  # of every request, accepted or not
+
+    @property
+    def alerts(self):
+        return [alert for request in self.requests for alert in request["alerts"]]
+
+    def _listen(self):
+        hook = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                length = int(self.headers.get("Content-Length", 0))
+                body, mode = self.rfile.read(length), hook.mode
+                hook.paths.append(self.path)
+                while hook.mode == "hang":
+                    time.sleep(0.05)
+                if mode == "hang" or len(body) < length:
+                    return
+                if mode == "work":
+                    hook.requests.append(json.loads(body))
+                self.send_response(200 if mode == "work" else 500)
+                self.end_headers()
+                self.wfile.write(self.path.encode())  # error pages often repeat the address, token and all
+
+            do_GET = do_POST
+
+            def log_message(self, *_):
+                pass
+
+        server = ThreadingHTTPServer((HOST, self.port), Handler)
+        server.handle_error = lambda *_: None  # senders get killed mid-request
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        return server
+
+    def _close(self):
+        self._server.shutdown()
+        self._server.server_close()
+
+
+class Mailbox(Receiver):
+    def __init__(self):
+        super().__init__()
+        self.url = f"mailto://{HOST}:{self.port}?from=watch@example.org&to=duty@example.org"
+        self.messages = []
+
+    def texts(self, subtype="plain"):
+        return [message.get_body((subtype,)).get_content() for message in self.messages]
+
+    async def handle_DATA(self, _server, _session, envelope):
+        mode = self.mode
+        while self.mode == "hang":
+            await asyncio.sleep(0.05)
+        if mode != "work":
+            return "451 Try again later"
+        self.messages.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+        return "250 OK"
+
+    def _listen(self):
+        controller = Controller(self, hostname=HOST, port=self.port, server_hostname="localhost", ready_timeout=60)
+        controller.start()
+        return controller
+
+    def _close(self):
+        self._server.stop()
+
+
+class PrefectApi:
+    def __init__(self, url):
+        self.url = url
+
+    def post(self, route, body=None):
+        response = httpx.post(f"{self.url}/{route}", json=body or {}, timeout=120, trust_env=False)
+        return response.raise_for_status().json()
+
+    def flow_runs(self, workspace):
+        """Oldest first."""
+        runs = self.post("flow_runs/filter", {"sort": "EXPECTED_START_TIME_ASC"})
+        return [run for run in runs if run["parameters"].get("workspace") == str(workspace)]
+
+    def runs_in_state(self, workspace, state):
+        return [run for run in self.flow_runs(workspace) if run["state_type"] == state]
+
+    def events(self, prefix):
+        return self.post("events/filter", {"filter": {"event": {"prefix": [prefix]}}})["events"]
+
+
+@functools.cache
+def _shared_prefect():
+    paths = WorkspacePaths.at(tempfile.mkdtemp(prefix="marginwatch-prefect-"))
+    server = Server(paths, free_port(), temporary=False)
+    atexit.register(shutil.rmtree, paths.root, ignore_errors=True)
+    atexit.register(server.stop)
+    server.start()
+    server.wait_until_ready()
+    api = PrefectApi(server.url)
+    api.home = paths.private / "prefect"
+    return api
+
+
+@pytest.fixture
+def prefect(monkeypatch, tmp_path):
+    """The shared server, named by PREFECT_API_URL for the commands that the test starts."""
+    api = _shared_prefect()
+    monkeypatch.setenv("PREFECT_API_URL", api.url)
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect-client"))
+    return api
+
+
+@pytest.fixture
+def webhook():
+    with Webhook() as receiver:
+        yield receiver
+
+
+@pytest.fixture
+def mailbox():
+    with Mailbox() as receiver:
+        yield receiver
