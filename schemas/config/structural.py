@@ -31,9 +31,9 @@ class Material(Section):
     offset: Annotated[float, Field(gt=0, le=0.02)] = 0.002
     """The plastic strain that defines yield."""
     nominal_modulus: Positive | None = None
-    """E*, of which the reduction factor a is a share. Left out, each curve's own first estimate."""
+    """E*, of which the reduction factor a is a share."""
     nominal_yield: Positive | None = None
-    """Sy*, of which the reduction factor b is a share. Left out, each curve's own first estimate."""
+    """Sy*, of which the reduction factor b is a share."""
     applied_stress: Positive | None = None
     """The mean stress in service."""
     applied_stress_sd: NonNegative = 0

@@ -1,1 +1,7 @@
-"""Function reliability."""
+"""Function reliability, the cost of failure and design vulnerability, after Trewn and Yang."""
+
+from marginwatch.analysis.functions.exact import ExactFigures, exact_figures
+from marginwatch.analysis.functions.first_order import FirstOrderFigures, first_order_figures
+from marginwatch.analysis.functions.model import FunctionModel, compose
+
+__all__ = ["ExactFigures", "FirstOrderFigures", "FunctionModel", "compose", "exact_figures", "first_order_figures"]

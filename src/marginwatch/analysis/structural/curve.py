@@ -1,0 +1,217 @@
+"""Modulus and offset yield of a measured curve, by MCMC for the reduction factors a and b.
+
+A real knee is rounded, and the rod's two straight lines fitted to a whole record would miss the yield stress. So its
+elastic line is fitted where the record is straight, and its plastic line around the offset yield point.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from marginwatch.analysis.structural.record import (
+    STRAIN_SCALES,
+    LoadingCurve,
+    guess_strain_units,
+    loading_curve,
+    steepest_line,
+)
+from marginwatch.analysis.structural.sampler import DRAWS, Posterior, metropolis
+from marginwatch.errors import InputError
+
+FEWEST_IN_LINE = 3
+RESOLUTION = 1e-5
+"""The least noise credited to a record, as a share of its strength: a noiseless one would have no posterior."""
+NOISE_PRIOR_POINTS = 2
+"""The weight of the prior on noise, which keeps the posterior's variance finite on a line of three points."""
+
+
+@dataclass(frozen=True)
+class CurveFit:
+    """Posterior means and standard deviations, in the record's unit of stress."""
+
+    modulus: float
+    modulus_sd: float
+    yield_stress: float
+    yield_sd: float
+    toe_strain: float
+    """Where the elastic line meets zero stress."""
+    strength: float
+    points: int
+    """How many points the two lines were fitted to."""
+    strain_units: str
+    r_hat: float
+    effective_draws: float
+    converged: bool
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Line:
+    """A least-squares line, which holds all that the likelihood needs of its points."""
+
+    count: int
+    strain: float
+    stress: float
+    slope: float
+    strain_squares: float
+    residual_squares: float
+
+    @classmethod
+    def through(cls, curve: LoadingCurve, chosen: np.ndarray | slice) -> "_Line | None":
+        strain, stress = curve.strain[chosen], curve.stress[chosen]
+        if len(strain) < FEWEST_IN_LINE or strain[0] == strain[-1]:
+            return None
+        across, up = strain - strain.mean(), stress - stress.mean()
+        slope = across @ up / (across @ across)
+        residual = ((up - slope * across) ** 2).sum() + len(strain) * (RESOLUTION * curve.strength) ** 2
+        return cls(len(strain), strain.mean(), stress.mean(), slope, across @ across, residual)
+
+    @property
+    def noise(self) -> float:
+        return float(np.sqrt(self.residual_squares / (self.count - 2)))
+
+    @property
+    def slope_error(self) -> float:
+        return float(self.noise / np.sqrt(self.strain_squares))
+
+    @property
+    def zero_strain(self) -> float:
+        return self.strain - self.stress / self.slope
+
+    def error_at(self, strain: float) -> float:
+        return float(self.noise * np.sqrt(1 / self.count + (strain - self.strain) ** 2 / self.strain_squares))
+
+    def log_likelihood(self, stress_at_centre: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        """Of another line, with the unknown normal noise integrated out."""
+        excess = self.count * (stress_at_centre - self.stress) ** 2 + self.strain_squares * (slope - self.slope) ** 2
+        squares = self.residual_squares + NOISE_PRIOR_POINTS * self.noise**2
+        return -0.5 * (self.count + NOISE_PRIOR_POINTS) * np.log1p(excess / squares)
+
+
+def fit_curve(
+    strain: ArrayLike, stress: ArrayLike, *, strain_units: str | None = None, offset: float = 0.002, seed: int = 0
+) -> CurveFit:
+    """Fit one specimen's record, which may hold a toe, unloading loops, necking and fracture.
+
+    `strain_units` is fraction, percent or microstrain; left out, it is judged from the elastic strain. A record that
+    cannot give a yield stress raises InputError with the reason.
+    """
+    curve = loading_curve(strain, stress)
+    strain_units = strain_units or guess_strain_units(curve)
+    if strain_units not in STRAIN_SCALES:
+        raise InputError(f'strain cannot be in "{strain_units}". Use {", ".join(STRAIN_SCALES)}')
+    curve = replace(curve, strain=curve.strain * STRAIN_SCALES[strain_units])
+
+    modulus, toe = steepest_line(curve)
+    for _ in range(3):
+        elastic = _elastic_line(curve, curve.rising[_first_yielded(curve, modulus, toe, offset)], modulus)
+        modulus, toe = elastic.slope, elastic.zero_strain
+    plastic, yield_strain = _plastic_line(curve, elastic, offset)
+    yield_stress = modulus * (yield_strain - toe - offset)
+    if yield_stress / modulus > 0.2:
+        raise InputError(f"its elastic strain would be {yield_stress / modulus:.0%}. Check the unit of strain")
+
+    posterior = _sample(elastic, plastic, yield_stress, yield_strain, offset, seed)
+    (a, b, *_), (a_sd, b_sd, *_) = posterior.mean, posterior.sd
+    warnings = []
+    if not posterior.converged:
+        warnings.append(f"MCMC did not converge (R-hat {posterior.r_hat:.2f}), so its figures are rough.")
+    if np.abs(curve.strain - yield_strain).min() > offset / 2:
+        warnings.append("No point lies near yield, so its yield stress is extrapolated and may be too high.")
+    return CurveFit(
+        modulus=float(a * modulus),
+        modulus_sd=float(a_sd * modulus),
+        yield_stress=float(b * yield_stress),
+        yield_sd=float(b_sd * yield_stress),
+        toe_strain=float(toe),
+        strength=curve.strength,
+        points=elastic.count + plastic.count,
+        strain_units=strain_units,
+        r_hat=posterior.r_hat,
+        effective_draws=posterior.effective_draws,
+        converged=posterior.converged,
+        warnings=tuple(warnings),
+    )
+
+
+def _first_yielded(curve: LoadingCurve, modulus: float, toe: float, offset: float) -> int:
+    """The point from which the record stays past the offset line, or else its last point."""
+    short = np.flatnonzero(curve.strain - toe - curve.rising / modulus < offset)
+    return min(int(short[-1]) + 1 if len(short) else 0, len(curve.strain) - 1)
+
+
+def _elastic_line(curve: LoadingCurve, yield_stress: float, rough_modulus: float) -> _Line:
+    """The widest stretch below yield that is as steep as any part of it; a toe or an early bend is less steep."""
+    share = curve.rising / yield_stress
+    spans = [(low, high) for low in range(1, 6) for high in range(low + 3, 9)]
+    lines = [_Line.through(curve, (share >= low / 10) & (share <= high / 10)) for low, high in spans]
+    # A sparse record has too few points between those limits, so its first point counts too.
+    lines = lines if any(lines) else [_Line.through(curve, share <= 0.95)]
+    rising = [line for line in lines if line and line.slope > max(4 * line.slope_error, rough_modulus / 5)]
+    if not rising:
+        raise InputError(
+            f"it has no straight elastic part of {FEWEST_IN_LINE} points or more. Export the record from the start of "
+            "loading, with more points before yield"
+        )
+    # A few points can lie in line by chance, so no stretch is credited with less than the usual noise.
+    usual_noise = np.median([line.noise for line in rising])
+    surely_reached = max(line.slope - 3 * max(line.noise, usual_noise) / line.strain_squares**0.5 for line in rising)
+    return max((line for line in rising if line.slope >= 0.995 * surely_reached), key=lambda line: line.strain_squares)
+
+
+def _plastic_line(curve: LoadingCurve, elastic: _Line, offset: float) -> tuple[_Line, float]:
+    """The line through the points around yield, and the strain at which the offset line crosses it."""
+    modulus, toe = elastic.slope, elastic.zero_strain
+    first = _first_yielded(curve, modulus, toe, offset)
+    plastic_strain = curve.strain - toe - curve.rising / modulus
+    never_yields = InputError(
+        f"it never yields: the record ends or breaks at a stress of {curve.strength:.4g}, before a plastic strain of "
+        f"{100 * offset:g}%. Test past yield and check the unit of strain; a brittle material has no yield margin"
+    )
+    if plastic_strain[first] < offset:
+        raise never_yields
+    centre = toe + offset + curve.rising[first] / modulus
+    start = int(np.searchsorted(curve.strain, centre - offset / 4))
+    stop = max(int(np.searchsorted(curve.strain, centre + offset / 4)), start + FEWEST_IN_LINE)
+    line = _Line.through(curve, slice(start, stop))
+    # Noise calls for more points; but the further they lie from yield, the more the curve's bend biases the line.
+    while stop < len(curve.strain) and (line is None or _too_noisy(line, elastic, centre)):
+        if line and line.count >= 8 and curve.strain[stop] > centre + 5 * offset:
+            break
+        stop += max(1, (stop - start) // 2)
+        start = int(np.searchsorted(curve.strain, centre - offset / 2))
+        line = _Line.through(curve, slice(start, stop))
+    # A load that collapses as it crosses the offset line is a fracture.
+    if line is None or not -0.25 * modulus < line.slope < 0.9 * modulus:
+        raise never_yields
+    crossing = (line.stress - line.slope * line.strain + modulus * (toe + offset)) / (modulus - line.slope)
+    if line.stress < 0.75 * curve.rising[first] or crossing <= toe + offset:
+        raise never_yields
+    return line, float(crossing)
+
+
+def _too_noisy(plastic: _Line, elastic: _Line, yield_strain: float) -> bool:
+    judged = replace(plastic, residual_squares=max(plastic.residual_squares, (plastic.count - 2) * elastic.noise**2))
+    return judged.error_at(yield_strain) > 0.005 * plastic.stress
+
+
+def _sample(
+    elastic: _Line, plastic: _Line, yield_stress: float, yield_strain: float, offset: float, seed: int
+) -> Posterior:
+    """Draw a and b, as shares of the least-squares values, with the toe and the tangent modulus. Priors are flat."""
+
+    def log_density(state: np.ndarray) -> np.ndarray:
+        a, b, toe, tangent = state.T
+        modulus, proof = a * elastic.slope, b * yield_stress
+        past_yield = plastic.strain - toe - offset - proof / modulus
+        density = elastic.log_likelihood(modulus * (elastic.strain - toe), modulus)
+        density += plastic.log_likelihood(proof + tangent * past_yield, tangent)
+        return np.where((a > 0) & (b > 0), density, -np.inf)
+
+    start = [1, 1, elastic.zero_strain, plastic.slope]
+    toe_error = elastic.error_at(elastic.zero_strain) / elastic.slope
+    yield_error = np.hypot(plastic.error_at(yield_strain), plastic.slope * toe_error)
+    spread = [elastic.slope_error / elastic.slope, yield_error / yield_stress, toe_error, plastic.slope_error]
+    posterior = metropolis(log_density, start, spread, seed=seed)
+    return posterior if posterior.converged else metropolis(log_density, start, spread, seed=seed, draws=5 * DRAWS)

@@ -1,0 +1,71 @@
+"""Each subsystem's own chance of failing, at each horizon, from whatever is known of it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from marginwatch.assessment.inputs import Json
+from marginwatch.schemas.config import Config, Subsystem
+
+
+@dataclass(frozen=True)
+class Chance:
+    at_least: float
+    """All that is known. It is the probability itself where `known`."""
+    known: bool
+    sources: dict[str, float | None]
+
+    @classmethod
+    def declared(cls, probability: float) -> "Chance":
+        return cls(probability, True, {"declared": probability})
+
+
+def failure_chances(config: Config, document: Json, wanted: set[str]) -> dict[str, list[Chance]]:
+    parameters, growth, interference = defaultdict(list), defaultdict(list), defaultdict(list)
+    for parameter in document.get("parameters", ()):
+        parameters[parameter["subsystem"]].append(parameter["cells"])
+    for entry in (*document.get("growth", ()), *document.get("concerns", ())):
+        growth[entry["subsystem"]].append(entry["failure_probability"])
+    for entry in document.get("structural", ()):
+        if applied := entry["applied"]:
+            # One curve shows no scatter, so a small chance from it proves nothing.
+            proven = entry["specimens"] > 1 or applied["verdict"] == "interferes"
+            interference[entry["subsystem"]].append(applied["interference"] if proven else None)
+    return {
+        subsystem.name: [
+            _combine(
+                subsystem,
+                [cells[index]["failure_probability"] for cells in parameters[subsystem.name]],
+                interference[subsystem.name],
+                growth[subsystem.name],
+            )
+            for index in range(len(config.horizons))
+        ]
+        for subsystem in config.subsystems
+        if subsystem.name in wanted
+    }
+
+
+def _any_of(chances: Sequence[float | None]) -> float:
+    known = [chance for chance in chances if chance]
+    return 1.0 if 1 in known else abs(math.expm1(sum(math.log1p(-chance) for chance in known)))
+
+
+def _combine(
+    subsystem: Subsystem, margins: list[float | None], interference: list[float | None], growth: list[float | None]
+) -> Chance:
+    """Soft and hard failures are separate ways to fail. Several accounts of the same way count once, at their worst."""
+    sources: dict[str, float | None] = {}
+    soft = hard = 0.0
+    if "declared" in subsystem.failure_from and subsystem.failure_probability is not None:
+        sources["declared"] = hard = subsystem.failure_probability
+    if "margin" in subsystem.failure_from and (margins or interference):
+        soft = max(_any_of(margins), _any_of(interference))
+        sources["margin"] = None if None in (margins or interference) else soft
+    if "growth" in subsystem.failure_from and growth:
+        sources["growth"] = max((chance for chance in growth if chance is not None), default=None)
+        hard = max(hard, sources["growth"] or 0.0)
+    # A declared probability is the engineer's word for whatever the data cannot yet say.
+    known = "declared" in sources or (bool(sources) and None not in sources.values())
+    return Chance(hard + soft - hard * soft, known, sources)

@@ -1,0 +1,173 @@
+"""The functions part of the assessment. A figure that rests on an unknown probability is None, never a guess."""
+
+import numpy as np
+
+from marginwatch.assessment.functions.colours import FunctionColours
+from marginwatch.assessment.functions.designs import AS_DECLARED, Solution, components_of, if_known, solve
+from marginwatch.assessment.functions.probabilities import failure_chances
+from marginwatch.assessment.inputs import Inputs, Json
+from marginwatch.schemas.config import Config
+from marginwatch.schemas.config.functions import Design
+
+
+def assess_functions(inputs: Inputs, document: Json) -> Json | None:
+    """Also adds `cost_at_risk` and `endangers` to each of the document's subsystems."""
+    config = inputs.config
+    if not config.functions:
+        return None
+    wanted = {name for design in (AS_DECLARED, *config.designs) for name in components_of(config, design)}
+    chances = failure_chances(config, document, wanted)
+    solution = solve(config, AS_DECLARED, chances)
+    components = [_component(solution, index, config) for index in range(len(solution.components))]
+    by_name = {component["name"]: component for component in components}
+    for subsystem in document["subsystems"]:
+        component = by_name.get(subsystem["name"])
+        idle = [0.0] * len(config.horizons)
+        subsystem["cost_at_risk"] = [cell["cost_at_risk"] for cell in component["cells"]] if component else idle
+        subsystem["endangers"] = component["endangers"] if component else []
+
+    designs = [_design(config, design, solve(config, design, chances)) for design in config.designs]
+    cells = solution.totals(config.horizons)
+    colours = FunctionColours(solution, document["subsystems"])
+    return {
+        **{key: value for key, value in cells[0].items() if key != "horizon"},
+        "paper_system_reliability": if_known(
+            solution.paper.system_reliability[0], not solution.unknown[solution.model.needs.any(axis=0), 0].any()
+        ),
+        "method": "simulation" if solution.exact.simulated else "exact",
+        "expected_cost_error": float(solution.exact.cost_error[0]),
+        "system_reliability_error": float(solution.exact.system_error[0]),
+        "unknown": [component["name"] for component in components if component["failure_probability"] is None],
+        "messages": _messages(solution),
+        "horizons": list(config.horizons),
+        "cells": cells,
+        "functions": [_function(solution, index, config, colours) for index in range(len(config.functions))],
+        "components": components,
+        "ranking": _ranking(components, cells[0]["expected_cost"]),
+        "designs": rank_designs([_design(config, AS_DECLARED, solution), *designs]) if designs else [],
+    }
+
+
+def _function(solution: Solution, index: int, config: Config, colours: FunctionColours) -> Json:
+    function, needs = config.functions[index], solution.model.needs[index]
+    cells = []
+    for at, horizon in enumerate(config.horizons):
+        reliability, known = solution.exact.function_reliability[index, at], not solution.function_unknown[index, at]
+        cells.append(
+            {"horizon": horizon}
+            | colours.of(function, index, at)
+            | {"reliability": if_known(reliability, known), "reliability_at_most": float(reliability)}
+            | {"expected_cost": if_known(function.loss_cost * (1 - reliability), known)}
+        )
+    return {
+        "name": function.name,
+        "loss_cost": function.loss_cost,
+        "needs": [solution.components[k] for k in np.flatnonzero(needs)],
+        "depends_on": [solution.components[k] for k in np.flatnonzero((solution.model.exposure[index] > 0) & ~needs)],
+        "reliability_target": function.reliability_target,
+        **solution.reliabilities(index),
+        "reliability_error": float(solution.exact.function_error[index, 0]),
+        "expected_cost": cells[0]["expected_cost"],
+        "colour": cells[0]["colour"],
+        "cells": cells,
+    }
+
+
+def _component(solution: Solution, index: int, config: Config) -> Json:
+    model, consequence = solution.model, float(solution.exact.consequence[index])
+    cells = [
+        {
+            "horizon": horizon,
+            "failure_probability": if_known(chance.at_least, chance.known),
+            "failure_probability_at_least": chance.at_least,
+            "sources": chance.sources,
+            "cost_at_risk": if_known(chance.at_least * consequence, chance.known or not consequence),
+        }
+        for horizon, chance in zip(config.horizons, solution.chances[index], strict=True)
+    ]
+    upstream_known = not solution.unknown[model.strongest_chain[index] > 0, 0].any()
+    return {
+        "name": solution.components[index],
+        "replacement_cost": float(model.replacement_cost[index]),
+        "failure_probability": cells[0]["failure_probability"],
+        "total_failure_probability": if_known(solution.exact.failure_probability[index, 0], upstream_known),
+        "expected_cost": solution.paper_cost(index),
+        "consequence": consequence,
+        "cost_at_risk": cells[0]["cost_at_risk"],
+        "saving": if_known(solution.exact.saving[index, 0], cells[0]["cost_at_risk"] is not None),
+        "endangers": [config.functions[f].name for f in np.flatnonzero(model.exposure[:, index])],
+        "cells": cells,
+    }
+
+
+def _ranking(components: list[Json], expected_cost: float | None) -> list[Json]:
+    """Unknown probabilities lead, since finding them out comes before any improvement."""
+
+    def urgency(component: Json) -> tuple[float, ...]:
+        if component["saving"] is None:
+            return (1, component["consequence"])
+        return (0, component["saving"], component["cost_at_risk"], component["failure_probability"] or 0)
+
+    return [
+        {key: component[key] for key in ("name", "saving", "cost_at_risk", "consequence")}
+        | {"share": component["saving"] / expected_cost if expected_cost else None}
+        for component in sorted(components, key=urgency, reverse=True)
+    ]
+
+
+def _design(config: Config, design: Design, solution: Solution) -> Json:
+    cells = solution.totals(config.horizons)
+    return {
+        "name": design.name,
+        "cost": design.cost,
+        **{key: cells[0][key] for key in ("vulnerability", "expected_cost", "system_reliability")},
+        "expected_cost_error": float(solution.exact.cost_error[0]),
+        "components": [
+            {"name": name, "expected_cost": solution.paper_cost(k)} for k, name in enumerate(solution.components)
+        ],
+        "functions": [{"name": f.name} | solution.reliabilities(i) for i, f in enumerate(config.functions)],
+        "cells": cells,
+    }
+
+
+def rank_designs(designs: list[Json]) -> list[Json]:
+    """Add each design's total cost, its saving against the first, and its rank. Unknown costs have no rank."""
+    totals = [None if d["expected_cost"] is None else d["expected_cost"] + d["cost"] for d in designs]
+    return [
+        design
+        | {
+            "total_cost": total,
+            "saving": None if total is None or totals[0] is None else totals[0] - total,
+            "rank": None if total is None else 1 + sum(other is not None and other < total for other in totals),
+        }
+        for design, total in zip(designs, totals, strict=True)
+    ]
+
+
+def _listing(solution: Solution, chosen: np.ndarray) -> str:
+    names = [solution.components[k] for k in np.flatnonzero(chosen)]
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+
+def _messages(solution: Solution) -> list[str]:
+    messages = []
+    if (unknown := solution.unknown.any(axis=1)).any():
+        when = "" if solution.unknown[unknown].all() else " at some horizons"
+        messages.append(
+            f"The failure probability of {_listing(solution, unknown)} is unknown{when}, so figures that rest on it "
+            "are only bounds. Declare failure_probability, add readings, or give a test log its mission_time."
+        )
+    covered = np.array([any(c.known and None in c.sources.values() for c in row) for row in solution.chances])
+    if covered.any():
+        messages.append(
+            f"For {_listing(solution, covered)} the declared probability stands in for a margin or growth model that "
+            "cannot give one."
+        )
+    if (overflowing := solution.paper.failure_probability[:, 0] > 1).any():
+        messages.append(
+            f"The paper's first-order probability passes 1 for {_listing(solution, overflowing)}, so the vulnerability "
+            "overstates the cost. Use the exact expected cost."
+        )
+    if solution.exact.simulated:
+        messages.append("The dependences are too tangled to solve, so some figures are simulated and carry an error.")
+    return messages

@@ -1,0 +1,155 @@
+"""Sorts the inbox's curves into materials, and hands their modulus and yield to the parameters that watch them."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+import pandas as pd
+
+from marginwatch.assessment.inputs import Inputs, Json
+from marginwatch.assessment.structural import units
+from marginwatch.assessment.structural.entry import material_entry
+from marginwatch.assessment.structural.specimens import Specimen, fit_specimens, split_specimens
+from marginwatch.errors import InputError
+from marginwatch.schemas.config import Config
+from marginwatch.schemas.config.margin import Parameter
+from marginwatch.schemas.config.structural import Material
+from marginwatch.schemas.kinds import MEASUREMENTS
+
+_USUAL_NAMES = {
+    **dict.fromkeys(("modulus", "youngsmodulus", "elasticmodulus", "modulusofelasticity"), "modulus"),
+    **dict.fromkeys(("yield", "yieldstress", "yieldstrength", "proofstress"), "yield"),
+}
+_READING_TYPES = {
+    **dict.fromkeys(("subsystem", "parameter", "lot"), "category"),
+    **dict.fromkeys(("value", "age"), "float64"),
+    **dict.fromkeys(("date", "built"), "datetime64[us]"),
+}
+
+
+@dataclass(frozen=True)
+class StructuralSection:
+    entries: list[Json]
+    measurements: pd.DataFrame
+    """Each specimen's modulus and yield, as readings of the parameters that watch them."""
+    flags: dict[str, list[Json]]
+    """By subsystem."""
+
+
+def assess_structural(inputs: Inputs) -> StructuralSection:
+    groups = _by_material(split_specimens(inputs.rows("tensile")), inputs.config)
+    watchers = _watchers([material for material, _ in groups], inputs.config) if groups else []
+    entries, readings, flags = [], [], defaultdict(list)
+    for (material, specimens), watching in zip(groups, watchers, strict=True):
+        outcomes = fit_specimens(specimens, material, inputs.cache)
+        if material.units is None and not any(outcome.units for outcome in outcomes):
+            # Like any reading without a unit, a curve without one is in its parameter's.
+            assumed = next((watching[q].units for q in ("yield", "modulus") if q in watching), None)
+            material = material.model_copy(update={"units": assumed})
+        entry = material_entry(material, outcomes)
+        entry["subsystem"] = material.subsystem or next((p.subsystem for p in watching.values()), None)
+        unwatched = []
+        for quantity, parameter in watching.items():
+            entry["watched"][quantity] = parameter.name
+            found, problems = _readings(entry, quantity, parameter)
+            readings += found
+            unwatched += problems
+        if not watching and any(curve["age"] is not None for curve in entry["curves"]):
+            entry["messages"].append(
+                'No parameter watches these specimens. Declare a [[parameter]] named "yield" or "modulus" in their '
+                "subsystem; where it has several materials, set yield_parameter in each [[material]]."
+            )
+        entry["messages"] += unwatched
+        entries.append(entry)
+        if entry["subsystem"] and (raised := _flags(entry, unwatched)):
+            flags[entry["subsystem"]] += raised
+    frame = pd.DataFrame(readings, columns=list(_READING_TYPES)).astype(_READING_TYPES)
+    return StructuralSection(entries, MEASUREMENTS.complete(frame), dict(flags))
+
+
+def _by_material(specimens: list[Specimen], config: Config) -> list[tuple[Material, list[Specimen]]]:
+    """Declared materials first. Curves that match none, or several, form materials of their own."""
+    groups: dict[tuple[str | None, str], tuple[Material, list[Specimen]]] = {
+        (material.subsystem, material.name): (material, []) for material in config.materials
+    }
+    for specimen in specimens:
+        subsystem, name = specimen.facts.get("subsystem"), specimen.facts.get("material")
+        fitting = [
+            material
+            for material in config.materials
+            if (name is None or name.casefold() == material.name.casefold())
+            and (subsystem is None or material.subsystem in (subsystem, None))
+        ]
+        fitting = [material for material in fitting if material.subsystem == subsystem] or fitting
+        if len(fitting) == 1:
+            material = fitting[0].model_copy(update={"subsystem": fitting[0].subsystem or subsystem})
+        else:
+            # With nothing to say that two files hold the same material, pooling them would be a guess.
+            material = Material(name=name or subsystem or _pool_name(specimen), subsystem=subsystem)
+        groups.setdefault((material.subsystem, material.name), (material, []))[1].append(specimen)
+    tested = {material.name for material, own in groups.values() if own}
+    return [(m, own) for m, own in groups.values() if own or m.subsystem or m.name not in tested]
+
+
+def _pool_name(specimen: Specimen) -> str:
+    aged = "age" in specimen.facts
+    return "aged specimens" if aged else str(specimen.facts.get("file", "specimens"))
+
+
+def _watchers(materials: list[Material], config: Config) -> list[dict[str, Parameter]]:
+    """For each material, its modulus and yield parameters. A usual name counts only where it is unambiguous."""
+    declared = {(p.subsystem, p.name): p for p in config.parameters}
+    spellings = {name: re.sub(r"[\W_]", "", name.casefold()) for name in {name for _, name in declared}}
+    named = {(m.subsystem, name) for m in materials for name in (m.modulus_parameter, m.yield_parameter)}
+    usual = [p for key, p in declared.items() if spellings[p.name] in _USUAL_NAMES and key not in named]
+    rivals = Counter(material.subsystem for material in materials)
+    watchers = []
+    for material in materials:
+        watching = {}
+        for quantity, name in (("modulus", material.modulus_parameter), ("yield", material.yield_parameter)):
+            candidates = [
+                p
+                for p in usual
+                if _USUAL_NAMES[spellings[p.name]] == quantity
+                and (p.subsystem == material.subsystem or (material.subsystem is None and not rivals[p.subsystem]))
+            ]
+            if name and material.subsystem:
+                watching[quantity] = declared[material.subsystem, name]
+            elif len(candidates) == 1 and rivals[material.subsystem] == 1:
+                watching[quantity] = candidates[0]
+        watchers.append(watching)
+    return watchers
+
+
+def _readings(entry: Json, quantity: str, parameter: Parameter) -> tuple[list[Json], list[str]]:
+    placed = [curve for curve in entry["curves"] if curve["age"] is not None or curve["date"]]
+    problems = []
+    if missing := len(entry["curves"]) - len(placed):
+        problems.append(f'{missing} specimen(s) have neither age nor date, so "{parameter.name}" lacks their readings.')
+    try:
+        scale = units.factor(entry["units"], parameter.units, units.MEGAPASCALS, "stress")
+        return [
+            {key: curve[key] for key in ("date", "built", "lot")}
+            | {"subsystem": parameter.subsystem, "parameter": parameter.name, "value": scale * curve[quantity]}
+            | {"age": _age(curve, parameter)}
+            for curve in placed
+        ], problems
+    except InputError as problem:
+        return [], [f'"{parameter.name}" gets no readings from these specimens: {problem}.']
+
+
+def _age(curve: Json, parameter: Parameter) -> float | None:
+    if curve["age"] is None:
+        return None
+    return float(curve["age"] * units.factor(curve["age_units"], parameter.age_unit, units.YEARS, "age"))
+
+
+def _flags(entry: Json, unwatched: list[str]) -> list[Json]:
+    flags = []
+    if entry["applied"] and entry["applied"]["verdict"] == "interferes":
+        flags.append({"kind": "interference", "message": f"{entry['material']}: {entry['applied']['message']}"})
+    problems = [f'Specimen "{curve["specimen"]}" is left out: {curve["reason"]}' for curve in entry["rejected"]]
+    if problems := problems + unwatched:
+        more = f" There are {len(problems) - 1} more such problems." if len(problems) > 1 else ""
+        flags.append({"kind": "bad-curve", "message": f"{entry['material']}: {problems[0]}{more}"})
+    return flags

@@ -1,0 +1,151 @@
+"""From rows of tensile records to fitted specimens. A curve is sampled once; after that the cache has it."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterable, Mapping, MutableMapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marginwatch.analysis.structural import CurveFit, fit_curve
+from marginwatch.assessment.structural import units
+from marginwatch.errors import InputError
+from marginwatch.schemas.config.structural import Material
+
+METHOD_VERSION = 1
+"""Part of every cache key. Raise it with any change that alters a fit."""
+
+_POINT_FIELDS = ("strain", "stress", "force", "extension", "travel")
+_TELL_APART = ("file", "subsystem", "material", "specimen", "age", "lot")
+
+
+@dataclass(frozen=True)
+class Specimen:
+    points: Mapping[str, np.ndarray]
+    """Those of strain, stress, force, extension and travel that were recorded."""
+    facts: Mapping[str, Any]
+    """The first value given of each other field; absent where there is none."""
+
+    @property
+    def name(self) -> str:
+        return str(self.facts.get("specimen") or self.facts.get("file", "specimen").rpartition("/")[2])
+
+
+@dataclass(frozen=True)
+class FitOutcome:
+    """A specimen with its fit, or with the reason why it has none."""
+
+    specimen: Specimen
+    fit: CurveFit | None = None
+    reason: str = ""
+    units: str | None = None
+    """Of the fit's stresses."""
+    strain: np.ndarray = field(default_factory=lambda: np.empty(0))
+    stress: np.ndarray = field(default_factory=lambda: np.empty(0))
+    notes: tuple[str, ...] = ()
+
+
+def split_specimens(rows: pd.DataFrame) -> list[Specimen]:
+    """The records in `rows`, in order of arrival. The same label in another file or at another age is another one."""
+    if rows.empty:
+        return []
+    given = [name for name in rows.columns if rows[name].notna().any()]
+    keys = [name for name in _TELL_APART if name in given]
+    groups = rows.groupby(keys, dropna=False, observed=True, sort=False).ngroup() if keys else np.zeros(len(rows), int)
+    codes = np.asarray(groups)
+    facts = rows[[name for name in given if name not in _POINT_FIELDS]].groupby(codes).first()
+    columns = {name: rows[name].to_numpy(float) for name in _POINT_FIELDS if name in given}
+    members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return [
+        Specimen(
+            {name: values[own] for name, values in columns.items() if not np.isnan(values[own]).all()},
+            {name: value for name, value in facts.iloc[index].items() if not pd.isna(value)} if facts.size else {},
+        )
+        for index, own in enumerate(members)
+    ]
+
+
+def fit_specimens(
+    specimens: Iterable[Specimen], material: Material, cache: MutableMapping[str, bytes]
+) -> list[FitOutcome]:
+    """Fit each specimen. A curve that arrives a second time, as in a cumulative export, counts once."""
+    outcomes = {}
+    for index, specimen in enumerate(specimens):
+        try:
+            stress, stress_units, stress_notes = _stress(specimen, material)
+            strain, strain_units, strain_notes = _strain(specimen, material)
+        except InputError as problem:
+            outcomes[str(index)] = FitOutcome(specimen, reason=f"{problem}.")
+            continue
+        settings = repr((METHOD_VERSION, strain_units, material.offset)).encode()
+        key = "tensile:" + hashlib.sha256(settings + strain.tobytes() + stress.tobytes()).hexdigest()
+        if key not in cache:
+            cache[key] = _fit_as_json(strain, stress, strain_units, material.offset)
+        stored = json.loads(cache[key])
+        if "reason" in stored:
+            outcome = FitOutcome(specimen, reason=stored["reason"])
+        else:
+            fit = CurveFit(**stored | {"warnings": tuple(stored["warnings"])})
+            notes = stress_notes + strain_notes
+            if strain_units is None and fit.strain_units != "fraction":
+                notes += (f"Strain has no stated unit; from its size it was read as {fit.strain_units}.",)
+            outcome = FitOutcome(specimen, fit, "", stress_units, strain, stress, notes)
+        outcomes[f"{key} {specimen.facts.get('specimen')} {specimen.facts.get('age')}"] = outcome
+    return list(outcomes.values())
+
+
+def _fit_as_json(strain: np.ndarray, stress: np.ndarray, strain_units: str | None, offset: float) -> bytes:
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            result = asdict(fit_curve(strain, stress, strain_units=strain_units, offset=offset))
+    except InputError as problem:
+        result = {"reason": f"{problem}."}
+    except (FloatingPointError, np.linalg.LinAlgError):
+        result = {"reason": "its numbers do not form a tensile curve. Check which columns hold strain and stress."}
+    return json.dumps(result).encode()
+
+
+def _stress(specimen: Specimen, material: Material) -> tuple[np.ndarray, str | None, tuple[str, ...]]:
+    facts = specimen.facts
+    if "stress" in specimen.points:
+        return specimen.points["stress"], facts.get("stress_units"), ()
+    if "force" not in specimen.points:
+        raise InputError("it has neither stress nor force. Add one of those columns")
+    if "diameter" in facts:
+        measured = math.pi / 4 * facts["diameter"] * abs(facts["diameter"])
+    else:
+        measured = facts["width"] * facts["thickness"] if {"width", "thickness"} <= facts.keys() else material.area
+    area = facts.get("area", measured)
+    if area is None or area <= 0:
+        raise InputError(
+            "it records force, so it needs the specimen's cross-section. Give a positive area (mm²) or diameter (mm) "
+            "as a column, or the area in [[material]] or with --area"
+        )
+    notes = () if "force_units" in facts else ("Force has no stated unit and was read as newtons.",)
+    newtons = units.size_of(facts.get("force_units", "N"), units.NEWTONS, "force")
+    return specimen.points["force"] * newtons / area, "MPa", notes
+
+
+def _strain(specimen: Specimen, material: Material) -> tuple[np.ndarray, str | None, tuple[str, ...]]:
+    facts = specimen.facts
+    if "strain" in specimen.points:
+        stated = facts.get("strain_units", material.strain_units)
+        return specimen.points["strain"], stated and units.strain_units_named(stated), ()
+    source = next((name for name in ("extension", "travel") if name in specimen.points), None)
+    if source is None:
+        raise InputError("it has neither strain nor extension. Add one of those columns")
+    unit = facts.get(f"{source}_units", "mm")
+    if unit == "%":
+        return specimen.points[source], "percent", ()
+    length = facts.get("gauge_length", material.gauge_length)
+    if length is None or length <= 0:
+        raise InputError(
+            f"it records {source}, so it needs the gauge length. Give a positive gauge_length (mm) as a column, in "
+            "[[material]] or with --gauge-length"
+        )
+    crosshead = "Strain comes from the crosshead, which includes the machine's own stretch: the modulus is too low."
+    strain = specimen.points[source] * units.size_of(unit, units.MILLIMETRES, "length") / length
+    return strain, "fraction", (crosshead,) if source == "travel" else ()
