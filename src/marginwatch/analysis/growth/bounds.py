@@ -1,0 +1,76 @@
+"""Two-sided confidence intervals on the time between failures."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from scipy import optimize, special
+
+from marginwatch.errors import InputError
+
+
+def tail_of(confidence: float) -> float:
+    """The chance that a two-sided interval leaves on each side."""
+    if not 0 < confidence < 1:
+        raise InputError(f"The confidence must lie between 0 and 1, not {confidence}.")
+    return (1 - confidence) / 2
+
+
+def constant_rate_bounds(
+    failures: float, exposure: float, confidence: float, *, ended_by_failure: bool = False
+) -> tuple[float, float | None]:
+    """Chi-square bounds on a constant MTBF. With no failure there is no upper bound."""
+    tail = tail_of(confidence)
+    lower = exposure / special.gammaincinv(failures + (not ended_by_failure), 1 - tail)
+    return float(lower), float(exposure / special.gammaincinv(failures, tail)) if failures else None
+
+
+@lru_cache(maxsize=4096)
+def crow_time_factors(failures: int, confidence: float) -> tuple[float, float]:
+    """Crow's multipliers of the estimated MTBF, for two or more failures in a test ended by time.
+
+    Given W = sum of ln(T / t), the count has P(j) proportional to psi^j / (j! (j - 1)!), with psi = W T / MTBF.
+    """
+    tail = tail_of(confidence)
+    reach = 60 + int(12 * failures**0.5)
+    j = np.arange(max(1, failures - reach), failures + reach, dtype=float)
+    log_weight = -special.gammaln(j + 1) - special.gammaln(j)
+
+    def factor(side: np.ndarray) -> float:
+        def excess(log_factor: float) -> float:
+            return special.softmax(log_weight + j * (2 * np.log(failures) - log_factor))[side].sum() - tail
+
+        return float(np.exp(optimize.brentq(excess, -10, 25, xtol=1e-12)))
+
+    return factor(j <= failures), factor(j >= failures)
+
+
+@lru_cache(maxsize=4096)
+def crow_failure_factors(failures: int, confidence: float) -> tuple[float, float]:
+    """Crow's multipliers for a test ended by a failure: n^2 estimate / MTBF is Gamma(n - 1) times Gamma(n)."""
+    tail = tail_of(confidence)
+    scores = np.linspace(-7, 7, 281)
+    weights = special.softmax(-(scores**2) / 2)
+    first_gamma = special.gammaincinv(failures - 1, special.ndtr(scores))
+
+    def factor(chance: float) -> float:
+        def excess(log_factor: float) -> float:
+            return weights @ special.gammainc(failures, failures**2 / np.exp(log_factor) / first_gamma) - chance
+
+        return float(np.exp(optimize.brentq(excess, -10, 25, xtol=1e-12)))
+
+    return factor(1 - tail), factor(tail)
+
+
+def likelihood_interval(
+    profile: Callable[[float], float], best: float, confidence: float, limits: tuple[float, float]
+) -> tuple[float | None, float | None]:
+    """Where a profile log-likelihood has fallen by half the chi-square quantile; None if not within `limits`."""
+    level = profile(best) - special.ndtri(tail_of(confidence)) ** 2 / 2
+
+    def crossing(limit: float) -> float | None:
+        if profile(limit) >= level:
+            return None
+        return float(optimize.brentq(lambda x: max(profile(x) - level, -50), best, limit, xtol=1e-9))
+
+    return crossing(limits[0]), crossing(limits[1])

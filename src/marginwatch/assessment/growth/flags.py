@@ -1,0 +1,45 @@
+"""What growth puts beside a subsystem's colour."""
+
+from collections.abc import Iterator
+
+from marginwatch.assessment.growth.plain import amount, chance
+from marginwatch.assessment.inputs import Json
+
+
+def growth_flags(growth: list[Json], concerns: list[Json]) -> dict[str, list[Json]]:
+    """For each subsystem, at most one flag of a kind."""
+    found = [(entry["subsystem"], *flag) for entry in growth for flag in _from_tests(entry)]
+    found += [(entry["subsystem"], *flag) for entry in concerns for flag in _from_concerns(entry)]
+    messages: dict[str, dict[str, list[str]]] = {}
+    for subsystem, kind, message in found:
+        messages.setdefault(subsystem, {}).setdefault(kind, []).append(message)
+    return {
+        subsystem: [{"kind": kind, "message": " ".join(parts)} for kind, parts in kinds.items()]
+        for subsystem, kinds in messages.items()
+    }
+
+
+def _from_tests(entry: Json) -> Iterator[tuple[str, str]]:
+    trend, change, target = entry["trend"], entry["change_point"], entry["target"]
+    turned = change and change["significant"]
+    if trend and trend["direction"] == "worsening":
+        beta = "" if entry["beta"] is None else f"beta {entry['beta']:.3g}, "
+        yield "worsening", f"Failures are coming faster ({beta}p = {trend['p_worsening']:.2g})."
+    elif turned and change["beta_after"] > max(change["beta_before"], 1):
+        yield "worsening", f"Failures have come faster since {amount(change['time'])} (p = {change['p_value']:.2g})."
+    if target and target["status"] == "missed":
+        if target["mtbf"] is None:
+            shortfall = f"reliability on trial is {chance(entry['reliability'])}, under the target of "
+            yield "target-missed", f"The {shortfall}{target['reliability']}."
+        else:
+            mtbf = min(entry["mtbf"], change["mtbf"]) if turned else entry["mtbf"]
+            yield "target-missed", f"The MTBF is {amount(mtbf)}, under the target of {amount(target['mtbf'])}."
+
+
+def _from_concerns(entry: Json) -> Iterator[tuple[str, str]]:
+    reliability, target = entry["reliability"], entry["target"]
+    if reliability is not None and target is not None and reliability < target * (1 - 1e-12):
+        yield (
+            "target-missed",
+            f"Its concerns leave a reliability of {chance(reliability)}, under the target of {target}.",
+        )

@@ -1,0 +1,202 @@
+"""A subsystem's entry in `growth`, from its test log."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from marginwatch.analysis import growth
+from marginwatch.assessment.growth.log_rows import ReadLog, read_log
+from marginwatch.assessment.growth.plain import amount, counted, drawn, listed, plain
+from marginwatch.assessment.inputs import Json
+from marginwatch.schemas.config import Subsystem
+from marginwatch.schemas.config.growth import GrowthSettings
+
+_ESTIMATES = ("model", "bounds", "beta", "beta_lower", "beta_upper", "beta_corrected", "lambda_corrected")
+_MTBFS = ("mtbf", "mtbf_lower", "mtbf_upper", "mtbf_corrected", "mtbf_cumulative")
+_PARTS = ("trend", "fit", "duane", "change_point", "target", "extended", "curve", "observed")
+_RELIABILITIES = ("reliability", "reliability_lower", "reliability_upper", "failure_probability")
+_MOST_POINTS = 200
+
+
+def blank_entry(subsystem: str, form: str, settings: GrowthSettings) -> Json:
+    """Every key of an entry in `growth`, with nothing known."""
+    unknown = ("failures", "units", "test_time", "ended_by", "lambda", *_ESTIMATES, *_MTBFS, *_RELIABILITIES, *_PARTS)
+    head = {"subsystem": subsystem, "form": form, "confidence": settings.confidence, "statement": ""}
+    return head | dict.fromkeys(unknown) | {"phases": [], "configurations": [], "notes": []}
+
+
+def log_entry(subsystem: Subsystem, rows: pd.DataFrame, fixes: dict[str, float], settings: GrowthSettings) -> Json:
+    read = read_log(rows, subsystem.log_counts)
+    log = read.log
+    fit = growth.fit_growth(log, confidence=settings.confidence)
+    form = "grouped" if log.is_grouped else "units" if log.units > 1 else "exact"
+    entry = blank_entry(subsystem.name, form, settings) | {key: getattr(fit, key) for key in (*_ESTIMATES, *_MTBFS)}
+    entry |= {
+        "failures": log.failures,
+        "units": log.units,
+        "test_time": log.exposure,
+        "ended_by": "failure" if log.ended_by_failure else "time",
+        "lambda": fit.lambda_,
+        "notes": read.notes,
+        "duane": growth.duane(log),
+        "phases": _phases(read, settings.confidence),
+        "extended": _extended(read, fixes, settings),
+        **_plots(fit),
+    }
+    add_diagnostics(entry, growth.trend_test(log), growth.goodness_of_fit(fit), settings)
+    recent_mtbf = _add_change_point(entry, fit, settings)
+    if subsystem.mission_time and fit.mtbf:
+        recent = -math.expm1(-subsystem.mission_time / recent_mtbf) if recent_mtbf else 0.0
+        entry["failure_probability"] = max(fit.failure_probability(subsystem.mission_time) or 0.0, recent)
+    entry["target"] = _target(subsystem, fit, recent_mtbf)
+    entry["statement"] = _statement(fit, entry)
+    return entry
+
+
+def add_diagnostics(
+    entry: Json, trend: growth.Trend | None, fit: growth.GoodnessOfFit | None, settings: GrowthSettings
+) -> None:
+    if trend:
+        significant = min(trend.p_worsening, trend.p_improving) < settings.significance
+        direction = "worsening" if trend.p_worsening < trend.p_improving else "improving"
+        entry["trend"] = {"direction": direction if significant else "none", **plain(trend)}
+    if fit:
+        entry["fit"] = {**plain(fit), "acceptable": fit.p_value >= settings.significance}
+        if not entry["fit"]["acceptable"]:
+            entry["notes"].append(f"One power law fits poorly (p = {fit.p_value:.2g}), so its bounds may not hold.")
+
+
+def trend_sentence(entry: Json) -> str:
+    if not entry["trend"]:
+        return ""
+    direction = entry["trend"]["direction"]
+    beta = "" if entry["beta"] is None else f" (beta {entry['beta']:.3g})"
+    return f" No significant trend{beta}." if direction == "none" else f" Reliability is {direction}{beta}."
+
+
+def target_status(target: float, estimate: float | None, lower: float | None) -> str:
+    if estimate is not None and estimate < target:
+        return "missed"
+    if lower is not None and lower >= target:
+        return "demonstrated"
+    return "unknown" if estimate is None else "estimated"
+
+
+def _add_change_point(entry: Json, fit: growth.GrowthFit, settings: GrowthSettings) -> float | None:
+    """Returns the MTBF since a significant change, if it is worse than the whole log's."""
+    if (change := growth.change_point(fit.log)) is None:
+        return None
+    significant = change.p_value < settings.significance
+    entry["change_point"] = {**plain(change), "significant": significant}
+    if significant:
+        entry["notes"].append(
+            f"Beta changed from {change.beta_before:.3g} to {change.beta_after:.3g} at {amount(change.time)} "
+            f"(p = {change.p_value:.2g}). On the later slope the MTBF is {amount(change.mtbf)}."
+        )
+    return change.mtbf if significant and change.mtbf < (fit.mtbf or 0) else None
+
+
+def _target(subsystem: Subsystem, fit: growth.GrowthFit, recent_mtbf: float | None) -> Json | None:
+    target, reliability = subsystem.mtbf_target, subsystem.reliability_target
+    if target is None and subsystem.mission_time and reliability:
+        target = -subsystem.mission_time / math.log(min(reliability, 1 - 1e-15))
+    if target is None:
+        return None
+    status = target_status(target, recent_mtbf or fit.mtbf, None if recent_mtbf else fit.mtbf_lower)
+    needed = None if recent_mtbf and status == "missed" else fit.time_to_reach(target)
+    if not fit.failures and fit.mtbf_lower:
+        needed = max(target / fit.mtbf_lower - 1, 0.0) * fit.log.exposure / fit.log.units
+    stated = None if subsystem.mtbf_target else reliability
+    return {"mtbf": target, "reliability": stated, "status": status, "test_time_needed": needed}
+
+
+def _statement(fit: growth.GrowthFit, entry: Json) -> str:
+    tested = f"{amount(fit.log.exposure)} of test time"
+    lower, upper = ("unbounded" if bound is None else amount(bound) for bound in (fit.mtbf_lower, fit.mtbf_upper))
+    if fit.mtbf is None:
+        one_sided = 100 * (1 + fit.confidence) / 2
+        text = f"No failure in {tested}: at a constant rate the MTBF is at least {lower} ({one_sided:g}% confidence)."
+    else:
+        interval = f"{amount(fit.mtbf)} ({100 * fit.confidence:g}% interval {lower} to {upper})"
+        seen = f"{counted(fit.failures, 'failure')} in {tested}"
+        text = f"MTBF {interval} after {seen}."
+        if fit.beta is None:
+            text = f"{seen} cannot fix a growth curve. At a constant rate the MTBF is {interval}."
+    text += trend_sentence(entry)
+    if (target := entry["target"]) and target["test_time_needed"]:
+        how = "at this rate of growth" if fit.failures else "without a failure"
+        each = " on each unit" if fit.log.units > 1 else ""
+        text += f" The target of {amount(target['mtbf'])} needs {amount(target['test_time_needed'])} more{each} {how}."
+    elif target and target["status"] == "missed":
+        text += f" The log shows no growth that would reach the target of {amount(target['mtbf'])}."
+    return text
+
+
+def _plots(fit: growth.GrowthFit) -> Json:
+    ages, cumulative = growth.cumulative_mtbf(fit.log)
+    if not len(ages) or fit.mtbf_lower is None:
+        return {}
+    shown = np.unique(np.linspace(0, len(ages) - 1, _MOST_POINTS).round().astype(int))
+    times = np.geomspace(min(ages[0], fit.log.last / 2), fit.log.last, 40)
+    columns = map(drawn, (times, *fit.mtbf_curve(times)))
+    return {
+        "curve": dict(zip(("time", "mtbf", "mtbf_lower", "mtbf_upper"), columns, strict=True)),
+        "observed": {"time": drawn(ages[shown]), "mtbf_cumulative": drawn(cumulative[shown])},
+    }
+
+
+def _phases(read: ReadLog, confidence: float) -> list[Json]:
+    """The average MTBF of each named phase, which runs from the end of the one before to its own last row."""
+    rows, log = read.all_rows, read.log
+    if rows["phase"].isna().all():
+        return []
+    labels = rows["phase"].astype(object).groupby(rows["unit"]).ffill()
+    ends = rows.groupby([rows["unit"], labels], sort=False)["time"].max().sort_values(kind="stable")
+    spans: dict[str, list[tuple[float, float, float]]] = {}
+    reached = log.start.copy()
+    for (unit, name), end in ends.items():
+        failures = log.count[(log.unit == unit) & (log.time > reached[unit]) & (log.time <= end)].sum()
+        spans.setdefault(name, []).append((reached[unit], end, failures))
+        reached[unit] = end
+    phases = []
+    for name, parts in spans.items():
+        start, end, failures = np.transpose(parts)
+        if exposure := (end - start).sum():
+            count = int(failures.sum())
+            lower, upper = growth.constant_rate_bounds(count, exposure, confidence)
+            mtbfs = {"mtbf": exposure / count if count else None, "mtbf_lower": lower, "mtbf_upper": upper}
+            phases.append({"name": name, "start": start.min(), "end": end.max(), "failures": count, **mtbfs})
+    return phases
+
+
+def _extended(read: ReadLog, fixes: dict[str, float], settings: GrowthSettings) -> Json | None:
+    """Without a classification, a mode's fix counts as delayed if an effectiveness is given for it."""
+    rows = read.failure_rows
+    modes, classes = rows["mode"].astype(object), rows["classification"].astype(object)
+    stated = rows["effectiveness"].notna() & modes.notna()
+    fixes = dict(zip(modes[stated], rows["effectiveness"][stated], strict=True)) | fixes
+    delayed = ((classes == "BD") | (classes.isna() & modes.isin(list(fixes)))) & (rows["count"] > 0)
+    if (delayed & modes.isna()).any():
+        read.notes.append("BD failures without a mode get no credit for a fix.")
+    delayed &= modes.notna()
+    if not delayed.any():
+        return None
+    counts = rows["count"][delayed].groupby(modes[delayed], sort=False).sum()
+    if assumed := [mode for mode in counts.index if mode not in fixes]:
+        read.notes.append(
+            f"No fix effectiveness is given for {listed(assumed)}: {settings.fix_effectiveness:g} is used."
+        )
+    effectiveness = {mode: fixes.get(mode, settings.fix_effectiveness) for mode in counts.index}
+    labels = [mode if late else None for mode, late in zip(modes, delayed, strict=True)]
+    during_test = bool((classes == "BC").any() or classes.isna().all())
+    result: Json = {}
+    for corrected, suffix in ((False, ""), (True, "_corrected")):
+        projection = growth.crow_extended(
+            read.log, labels, effectiveness, fixes_during_test=during_test, corrected=corrected
+        )
+        result |= {key + suffix: value for key, value in plain(projection).items()}
+    return result | {
+        "mean_effectiveness": np.mean(list(effectiveness.values())),
+        "modes": [{"mode": m, "failures": int(n), "effectiveness": effectiveness[m]} for m, n in counts.items()],
+    }
