@@ -1,0 +1,201 @@
+"""What the first screen says: the verdict, what needs attention, and the rows of the watch list."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from urllib.parse import quote
+
+from marginwatch.assessment.inputs import Json
+from marginwatch.report.wording import (
+    COLOURS,
+    RED_OR_WORSE,
+    SEVERITY,
+    cause_text,
+    counted,
+    day_text,
+    index_text,
+    number,
+    spaced,
+)
+
+FLAG_LABELS = {"held": "data held", "held-red": "red if held data counts", "criteria-cleared": "limit moved"}
+GRAVE_FLAGS = ("held-red", "interference")
+"""These stand for a failure that the colour does not show, so they rank with red."""
+
+_WHY_RED = {
+    "decertify": "{driver} has had no margin for so long that decertification must be weighed.",
+    "observed": "{driver} has been measured at or past its limit.",
+    "no-knowledge": "too little has been known about {driver} for too long.",
+    "exhausted": "{driver} has used up its margin.",
+    "uncertainty": "the margin of {driver} can no longer be shown; more data could clear it.",
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    """A subsystem in the watch list."""
+
+    position: int
+    subsystem: Json
+    first_red: int | None
+    """The position of its first red or black cell."""
+    zero_margin_dates: dict[str, str]
+    """Of each parameter that has one."""
+    flags: list[tuple[str, bool]]
+    """The label of each kind of flag, and whether it is grave."""
+
+    @property
+    def zero_margin_date(self) -> str | None:
+        return min(self.zero_margin_dates.values(), default=None)
+
+    def urgency(self) -> tuple[object, ...]:
+        cells = self.subsystem["cells"]
+        today = SEVERITY[cells[0]["colour"]]
+        return (
+            -max(today if self.first_red == 0 else 0, SEVERITY["yellow"] * any(grave for _, grave in self.flags)),
+            math.inf if self.first_red is None else self.first_red,
+            (self.first_red and self.zero_margin_date) or "9",
+            -today,
+            -max(SEVERITY[cell["colour"]] for cell in cells),
+            not self.flags,
+            math.inf if cells[0]["ei"] is None else cells[0]["ei"],
+        )
+
+
+@dataclass(frozen=True)
+class Item:
+    """Something that needs attention. `style` is a colour, or a flag's class."""
+
+    rank: int
+    style: str
+    label: str
+    name: str
+    link: str
+    text: str
+
+
+def link_to(name: str, horizon: float | None = None) -> str:
+    return f"#subsystem={quote(name, safe='', errors='replace')}" + (f"&horizon={horizon:g}" if horizon else "")
+
+
+def flag_label(kind: str) -> str:
+    return FLAG_LABELS.get(kind) or spaced(kind)
+
+
+def watch_rows(document: Json) -> list[Row]:
+    """Most urgent first."""
+    dates: dict[str, dict[str, str]] = {}
+    for entry in document["parameters"]:
+        if day := entry.get("zero_margin_date"):
+            dates.setdefault(entry["subsystem"], {})[entry["name"]] = day
+    rows = []
+    for position, subsystem in enumerate(document["subsystems"]):
+        reds = (index for index, cell in enumerate(subsystem["cells"]) if cell["colour"] in RED_OR_WORSE)
+        kinds = dict.fromkeys(flag["kind"] for flag in subsystem.get("flags", ()))
+        flags = [(flag_label(kind), kind in GRAVE_FLAGS) for kind in kinds]
+        rows.append(Row(position, subsystem, next(reds, None), dates.get(subsystem["name"], {}), flags))
+    return sorted(rows, key=Row.urgency)
+
+
+def tally(rows: list[Row]) -> dict[str, int]:
+    """How many subsystems have each colour today. Black is listed only when there is one."""
+    counts = Counter(row.subsystem["cells"][0]["colour"] for row in rows)
+    return {colour: counts[colour] for colour in COLOURS if counts[colour] or colour != "black"}
+
+
+def changes(document: Json) -> list[Json]:
+    """Changes of colour first, the worst new colour leading."""
+
+    def rank(change: Json) -> tuple[bool, int]:
+        return change["colour"] == change["colour_before"], -SEVERITY.get(change["colour"], 0)
+
+    return sorted((document.get("changes") or {}).get("subsystems", ()), key=rank)
+
+
+def verdict(rows: list[Row], horizons: list[float]) -> tuple[str, str]:
+    """The headline and the line beneath it. Neither may read as an all-clear while something is unknown."""
+    if not rows:
+        return "Nothing is watched yet", "Add a subsystem and its parameters to marginwatch.toml."
+    counts = tally(rows)
+    red = counts["red"] + counts.get("black", 0)
+    grave = sum(row.first_red != 0 and any(grave for _, grave in row.flags) for row in rows)
+    among = f"of {counted(len(rows), 'subsystem')}"
+    if red:
+        colours = "red" if "black" not in counts else "red or black" if counts["red"] else "black"
+        headline = f"{red:,} {among} {_agreeing(red, 'is', 'are')} {colours} today"
+    elif grave:
+        headline = f"{grave:,} {among} may be worse than {_agreeing(grave, 'its', 'their')} colour"
+    elif counts["blue"] == len(rows):
+        headline = "Too little is known to judge any subsystem's margin"
+    elif counts["green"] == len(rows):
+        headline = "Every subsystem has a stable margin today"
+    else:
+        headline = "No subsystem is red today"
+
+    outlook = []
+    if coming := [row.first_red for row in rows if row.first_red]:
+        soon = coming.count(min(coming))
+        subject = f"{soon:,} more" if red else f"{soon:,}"
+        later = f", and {len(coming) - soon:,} after that" if len(coming) > soon else ""
+        within = counted(horizons[min(coming)], "year")
+        outlook.append(f"{subject} {_agreeing(soon, 'turns', 'turn')} red within {within}{later}.")
+    if 0 < counts["blue"] < len(rows):
+        outlook.append(f"Too little is known about {counts['blue']:,}.")
+    if flagged := sum(bool(row.flags) for row in rows):
+        outlook.append(f"{flagged:,} {_agreeing(flagged, 'carries', 'carry')} a warning.")
+    return headline, " ".join(outlook)
+
+
+def _agreeing(count: int, singular: str, plural: str) -> str:
+    return singular if count == 1 else plural
+
+
+def attention(document: Json, rows: list[Row], alerts: list[Json]) -> list[Item]:
+    """Red today, then grave flags, red at the next horizon, other warnings, later reds, and the unknown."""
+    items = _pipeline_items(document, alerts)
+    for row in rows:
+        name, cells = row.subsystem["name"], row.subsystem["cells"]
+        for flag in row.subsystem.get("flags", ()):
+            grave = flag["kind"] in GRAVE_FLAGS
+            look = "flag grave" if grave else "flag"
+            items.append(Item(1 if grave else 3, look, flag_label(flag["kind"]), name, link_to(name), flag["message"]))
+        if row.first_red is not None:
+            items.append(_red_item(row, row.first_red, document["as_of"]))
+        elif cells[0]["colour"] == "blue" and cells[0]["driver"]:
+            text = f"{cells[0]['driver']} cannot be judged: {cause_text(cells[0]['cause'])}."
+            items.append(Item(5, "blue", "Blue", name, link_to(name), text))
+    return sorted(items, key=lambda item: item.rank)
+
+
+def _red_item(row: Row, position: int, as_of: str) -> Item:
+    name, cell = row.subsystem["name"], row.subsystem["cells"][position]
+    driver = cell["driver"] or "it"
+    if position == 0:
+        text = _WHY_RED.get(cell["cause"], "{driver} has no margin.").format(driver=driver)
+        text += "" if cell["ei"] is None else f" EI {index_text(cell['ei'])}."
+        if endangered := row.subsystem.get("endangers"):
+            more = f" and {len(endangered) - 3} more" if len(endangered) > 3 else ""
+            text += f" Endangers: {', '.join(endangered[:3])}{more}."
+        return Item(0, cell["colour"], f"{cell['colour'].capitalize()} today", name, link_to(name), text)
+    if cell["cause"] == "no-knowledge":
+        text = f"too little is known about {driver}, and nothing is planned to find out."
+    elif (day := row.zero_margin_dates.get(driver)) and day > as_of:
+        text = f"{driver} may reach zero margin as early as {day_text(day)}."
+    else:
+        text = f"{driver}: {cause_text(cell['cause'])} by then."
+    label = f"Red by {number(cell['horizon'])} y"
+    return Item(2 if position == 1 else 4, "coming", label, name, link_to(name, cell["horizon"]), text)
+
+
+def _pipeline_items(document: Json, alerts: list[Json]) -> list[Item]:
+    quality = document.get("quality") or {}
+    states = Counter(file["state"] for file in quality.get("files", ()))
+    faults = [f"{counted(states[state], 'file')} {state}" for state in ("held", "rejected") if states[state]]
+    if quality.get("rejected_count"):
+        faults.append(f"{counted(quality['rejected_count'], 'row')} rejected")
+    if quality.get("conflicts"):
+        faults.append(f"{counted(len(quality['conflicts']), 'conflict')} between files")
+    items = [Item(3, "flag", "data", "Data quality", "#quality", f"{', '.join(faults)}.")] if faults else []
+    if waiting := sum(not alert.get("delivered") for alert in alerts):
+        items.append(Item(3, "flag", "undelivered", "Alerts", "#alerts", f"{counted(waiting, 'alert')} not delivered."))
+    return items

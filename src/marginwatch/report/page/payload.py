@@ -1,0 +1,159 @@
+"""What the page's script needs of each parameter: a catalogue to search, and blocks of detail to open."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from marginwatch.assessment.inputs import Json
+from marginwatch.report.charts.thinning import MOST_POINTS, thin
+from marginwatch.report.page.packing import pack, quantise, shortened
+from marginwatch.report.wording import CAUSES, COLOURS, SEVERITY
+
+if TYPE_CHECKING:
+    from marginwatch.assessment.margin.charts import Charts
+
+BLOCK_SIZE = 100
+"""Parameters in one block."""
+POINT_BUDGET = 2_500_000
+"""Readings in the whole page, unless that leaves a parameter fewer than `FEWEST_POINTS`."""
+FEWEST_POINTS = 200
+CELL_NUMBERS = ("age", "ei_estimate", "ac_lower", "ac_upper", "failure_probability", "reliability")
+NO_COLOUR = 255
+
+
+@dataclass(frozen=True)
+class Past:
+    """The index and colour of every parameter (rows) at each earlier assessment (columns)."""
+
+    dates: list[str]
+    ei: NDArray[np.float32]
+    colour: NDArray[np.uint8]
+
+
+def blocks(document: Json, charts: Charts | None, history: pd.DataFrame | None) -> Iterator[tuple[str, str]]:
+    """The id and the text of each block."""
+    parameters = document["parameters"]
+    if charts is not None and len(charts.offsets) != len(parameters) + 1:
+        raise ValueError(f"There are charts for {len(charts.offsets) - 1} parameters, not for {len(parameters)}.")
+    past = _past(parameters, history)
+    most = 0 if charts is None else points_for_each(np.diff(charts.offsets))
+    yield "catalogue", _catalogue(document, past)
+    for start in range(0, len(parameters), BLOCK_SIZE):
+        span = slice(start, min(start + BLOCK_SIZE, len(parameters)))
+        header, arrays = _details(parameters[span])
+        arrays |= {"pastEi": shortened(past.ei[span]), "pastColour": past.colour[span]}
+        if charts is not None:
+            arrays |= _readings(charts, span, most) | _bands(charts, span)
+        yield f"block-{start // BLOCK_SIZE}", pack(header, arrays)
+
+
+def points_for_each(counts: NDArray[Any]) -> int:
+    """The most readings that one parameter may show, so that all together stay within the budget."""
+    most = MOST_POINTS
+    while most > FEWEST_POINTS and np.minimum(counts, most).sum() > POINT_BUDGET:
+        most = max(FEWEST_POINTS, most * 4 // 5)
+    return most
+
+
+def _catalogue(document: Json, past: Past) -> str:
+    parameters = document["parameters"]
+    position = {subsystem["name"]: index for index, subsystem in enumerate(document["subsystems"])}
+    cells = [cell for entry in parameters for cell in entry["cells"]]
+    causes: dict[str, int] = {}
+    cause_codes = np.array([causes.setdefault(cell["cause"], len(causes)) for cell in cells], dtype=np.uint8)
+    header = {
+        "asOf": document["as_of"],
+        "horizons": document["horizons"],
+        "blockSize": BLOCK_SIZE,
+        "pastDates": past.dates,
+        "colours": [{"name": name, "mark": COLOURS[name].mark} for name in SEVERITY],
+        "causes": [CAUSES.get(cause, cause) for cause in causes],
+        "subsystems": [
+            {
+                "name": subsystem["name"],
+                "colours": [SEVERITY[cell["colour"]] for cell in subsystem["cells"]],
+                "indices": [cell["ei"] for cell in subsystem["cells"]],
+                "drivers": [cell["driver"] for cell in subsystem["cells"]],
+                **{key: subsystem.get(key) for key in ("flags", "cost_at_risk", "endangers")},
+            }
+            for subsystem in document["subsystems"]
+        ],
+        "names": [entry["name"] for entry in parameters],
+        "owners": [position[entry["subsystem"]] for entry in parameters],
+        "counts": [entry["n"] for entry in parameters],
+        "zeroDates": [entry.get("zero_margin_date") for entry in parameters],
+    }
+    colours = np.array([SEVERITY[cell["colour"]] for cell in cells], dtype=np.uint8)
+    return pack(header, {"colour": colours, "cause": cause_codes, "ei": _singles([cell["ei"] for cell in cells])})
+
+
+def _singles(values: Sequence[Any]) -> NDArray[np.float32]:
+    with np.errstate(over="ignore"):
+        return np.array(values, dtype=np.float64).astype(np.float32)
+
+
+def _details(parameters: Sequence[Json]) -> tuple[Json, dict[str, NDArray[Any]]]:
+    """The cells are most of a document's digits, so they travel as numbers and only the rest as JSON."""
+    cells = [cell for entry in parameters for cell in entry["cells"]]
+    header = {
+        "entries": [{**entry, "cells": None} for entry in parameters],
+        "judged": [position for position, cell in enumerate(cells) if cell.get("basis") == "judgement"],
+    }
+    return header, {key: _singles([cell.get(key) for cell in cells]) for key in CELL_NUMBERS}
+
+
+def _readings(charts: Charts, span: slice, most: int) -> dict[str, NDArray[Any]]:
+    bounds = charts.offsets[span.start : span.stop + 1]
+    rows = np.arange(bounds[0], bounds[-1])
+    rows = rows[np.isfinite(charts.age[rows]) & np.isfinite(charts.value[rows])]
+    offsets = np.searchsorted(rows, bounds)
+    placed = np.diff(offsets)
+    if placed.max() > most:
+        parts = np.split(rows, offsets[1:-1])
+        rows = np.concatenate([it[thin(charts.age[it], charts.value[it], charts.mark[it], most)] for it in parts])
+        offsets = np.searchsorted(rows, bounds)
+    ages, age_origin, age_step = quantise(charts.age[rows], offsets)
+    values, value_origin, value_step = quantise(charts.value[rows], offsets)
+    return {
+        "offsets": offsets.astype(np.float64),
+        "placed": placed.astype(np.float64),
+        "unplaced": (np.diff(bounds) - placed).astype(np.float64),
+        # Ages rise, so their differences are small; 16-bit wrap-around undoes itself when they are summed.
+        "ageRises": np.diff(ages, prepend=np.uint16(0)),
+        "ageOrigin": age_origin,
+        "ageStep": age_step,
+        "values": values,
+        "valueOrigin": value_origin,
+        "valueStep": value_step,
+        # A series whose units would not fit in 16 bits is thinned, and so drawn without paths.
+        "units": (charts.unit[rows] + 1).astype(np.uint16),
+        "marks": charts.mark[rows].astype(np.uint8),
+    }
+
+
+def _bands(charts: Charts, span: slice) -> dict[str, NDArray[Any]]:
+    origin = np.nan_to_num(charts.band_mean[span, :1].astype(np.float64), posinf=0, neginf=0)
+    edges = {"bandMean": charts.band_mean, "bandLower": charts.band_lower, "bandUpper": charts.band_upper}
+    bands = {name: shortened(edge[span] - origin) for name, edge in edges.items()}
+    return {"bandOrigin": origin, "bandAge": shortened(charts.band_age[span]), **bands}
+
+
+def _past(parameters: Sequence[Json], history: pd.DataFrame | None) -> Past:
+    if history is None or history.empty or not parameters:
+        return Past([], np.empty((len(parameters), 0), np.float32), np.empty((len(parameters), 0), np.uint8))
+    columns, dates = pd.factorize(history["as_of"], sort=True)
+    names = pd.MultiIndex.from_tuples([(entry["subsystem"], entry["name"]) for entry in parameters])
+    rows = names.get_indexer(pd.MultiIndex.from_frame(history[["subsystem", "parameter"]]))
+    watched = rows >= 0
+    cells = rows[watched], columns[watched]
+    ei = np.full((len(parameters), len(dates)), np.nan, np.float32)
+    ei[cells] = shortened(history["ei"].to_numpy(np.float64, na_value=np.nan)[watched])
+    colour = np.full(ei.shape, NO_COLOUR, np.uint8)
+    colour[cells] = pd.Index(list(SEVERITY)).get_indexer(history["colour"])[watched].astype(np.uint8)
+    return Past([str(day)[:10] for day in dates], ei, colour)

@@ -1,0 +1,154 @@
+"""Filling the templates, and sealing the page against anything but its own script and style."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from collections.abc import Callable, Iterator, MutableMapping, Sequence
+from datetime import date
+from functools import lru_cache
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from jinja2 import ChainableUndefined, Environment, PackageLoader, Undefined
+from markupsafe import Markup
+from pydantic_core import to_json
+
+from marginwatch.assessment.inputs import Json
+from marginwatch.report import wording
+from marginwatch.report.charts.growth import cost_chart, mtbf_chart, reliability_chart
+from marginwatch.report.charts.model import Chart
+from marginwatch.report.charts.structural import interference_chart
+from marginwatch.report.page import overview, payload
+from marginwatch.workspace import replacing
+
+if TYPE_CHECKING:
+    from marginwatch.assessment.margin.charts import Charts
+
+STYLES = ("page.css", "watchlist.css", "print.css")
+SCRIPTS = ("dom.js", "store.js", "chart.js", "plots.js", "evidence.js", "panel.js", "lists.js", "main.js")
+
+
+def write_report(
+    path: Path,
+    document: Json,
+    charts: Charts | None = None,
+    history: pd.DataFrame | None = None,
+    alerts: Sequence[Json] | None = None,
+    cache: MutableMapping[str, bytes] | None = None,
+) -> None:
+    """Write the page, whole or not at all.
+
+    `charts` is aligned with the document's parameters. `history` holds the present-horizon index of past
+    assessments, in the columns as_of, subsystem, parameter, ei and colour.
+    """
+    with replacing(Path(path)) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="\n") as page:
+        page.writelines(_parts(document, charts, history, alerts))
+
+
+def render_report(
+    document: Json,
+    charts: Charts | None = None,
+    history: pd.DataFrame | None = None,
+    alerts: Sequence[Json] | None = None,
+    cache: MutableMapping[str, bytes] | None = None,
+) -> str:
+    """The page that `write_report` writes."""
+    return "".join(_parts(document, charts, history, alerts))
+
+
+def _parts(
+    document: Json, charts: Charts | None, history: pd.DataFrame | None, alerts: Sequence[Json] | None
+) -> Iterator[str]:
+    alerts = list(alerts or ())
+    rows = overview.watch_rows(document)
+    style = _assets(STYLES) + "".join(
+        f".{name}{{background:#{colour.fill};color:#{colour.ink}}}" for name, colour in wording.COLOURS.items()
+    )
+    script = f'"use strict";(() => {{\n{_assets(SCRIPTS)}}})();'
+    policy = (
+        f"default-src 'none'; script-src '{_digest(script)}'; style-src '{_digest(style)}'; "
+        "img-src data:; base-uri 'none'; form-action 'none'"
+    )
+    template = environment().get_template("page.html")
+    return template.generate(
+        document=document,
+        alerts=alerts,
+        rows=rows,
+        tally=overview.tally(rows),
+        verdict=overview.verdict(rows, document["horizons"]),
+        attention=overview.attention(document, rows, alerts),
+        changes=overview.changes(document),
+        blocks=((name, Markup(text)) for name, text in payload.blocks(document, charts, history)),
+        policy=policy,
+        style=Markup(style),
+        script=Markup(script),
+    )
+
+
+def _assets(names: Sequence[str]) -> str:
+    return "".join((files(__package__) / "assets" / name).read_text(encoding="utf-8") for name in names)
+
+
+def _digest(text: str) -> str:
+    return f"sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}"
+
+
+def _year_after(day: str, years: float) -> int:
+    return int(int(day[:4]) + (date.fromisoformat(day).timetuple().tm_yday - 1) / 366 + years)
+
+
+def _watch_cell(cell: Json) -> Markup:
+    """Not a macro, because a large fleet has tens of thousands of cells and few of them differ."""
+    return _cell_markup(cell["colour"], cell["cause"], "" if cell["ei"] is None else wording.index_text(cell["ei"]))
+
+
+@lru_cache(maxsize=4096)
+def _cell_markup(colour: str, cause: str, index: str) -> Markup:
+    return Markup(
+        '<td><button class="cell {}" tabindex="-1"><b>{} {}</b> <span>{}</span> <small>{}</small></button></td>'
+    ).format(colour, wording.COLOURS[colour].mark, colour.capitalize(), index, wording.cause_text(cause))
+
+
+def _chart_json(chart: Chart) -> Markup:
+    return Markup(to_json(chart, inf_nan_mode="null").decode().replace("<", "\\u003c"))
+
+
+def _absent_as_none(write: Callable[..., str]) -> Callable[..., str]:
+    return lambda value, *options: write(None if isinstance(value, ChainableUndefined) else value, *options)
+
+
+@lru_cache
+def environment(undefined: type[Undefined] = ChainableUndefined) -> Environment:
+    """A key that an older stored assessment lacks shows as a dash, rather than costing the whole page."""
+    templates = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=undefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: "" if value is None else value,
+    )
+    writers: dict[str, Callable[..., str]] = {
+        "number": wording.number,
+        "percent": wording.percent,
+        "index": wording.index_text,
+        "day": wording.day_text,
+        "cause": wording.cause_text,
+    }
+    templates.filters.update({name: _absent_as_none(write) for name, write in writers.items()})
+    templates.filters.update(
+        counted=wording.counted,
+        horizon=wording.horizon_text,
+        spaced=wording.spaced,
+        month=wording.month_text,
+        year_after=_year_after,
+        watch_cell=_watch_cell,
+        link=overview.link_to,
+        chart_json=_chart_json,
+    )
+    charts = (mtbf_chart, reliability_chart, cost_chart, interference_chart)
+    templates.globals.update({chart.__name__: chart for chart in charts}, COLOURS=wording.COLOURS)
+    return templates

@@ -1,0 +1,212 @@
+"""An assessment as DataFrames. A table with no rows still has its leading columns."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import pandas as pd
+
+from marginwatch.assessment.inputs import Json
+from marginwatch.report.wording import horizon_text
+
+CELL_COLUMNS = ("horizon", "age", "colour", "cause", "ei", "ei_estimate", "ac_lower", "ac_upper")
+_DATES = ("as_of", "since", "iac_frozen", "zero_margin_date_estimate")
+_INNER_TABLES = frozenset(
+    {"model", "shares", "shares_last", "trend", "fit", "duane", "change_point", "extended", "curve", "observed"}
+    | {"first_failure", "last_failure", "within_limits", "applied"}
+)
+"""Where one of these is null it gets no column: its own keys have theirs."""
+_NUMBERS = (*CELL_COLUMNS[:2], *CELL_COLUMNS[4:], "lower", "upper", "iac", "cost_at_risk", "zero_margin_age")
+
+
+def watch_list(document: Json) -> pd.DataFrame:
+    """One row for each subsystem: its colour at each horizon, then today's index, cause, driver and flags."""
+    headings = [horizon_text(horizon).lower() for horizon in document["horizons"]]
+    rows = []
+    for subsystem in document["subsystems"]:
+        today = subsystem["cells"][0]
+        rows.append(
+            {"subsystem": subsystem["name"]}
+            | {heading: cell["colour"] for heading, cell in zip(headings, subsystem["cells"], strict=True)}
+            | {key: today[key] for key in ("ei", "cause", "driver")}
+            | {"flags": ", ".join(dict.fromkeys(flag["kind"] for flag in subsystem.get("flags", ())))}
+            | ({"cost_at_risk": subsystem["cost_at_risk"][0]} if "cost_at_risk" in subsystem else {})
+        )
+    return _frame(rows, ["subsystem", *headings, "ei", "cause", "driver", "flags"])
+
+
+def subsystem_cells(document: Json) -> pd.DataFrame:
+    """One row for each subsystem and horizon."""
+    rows = (
+        {"subsystem": subsystem["name"], **cell}
+        | ({"cost_at_risk": subsystem["cost_at_risk"][position]} if "cost_at_risk" in subsystem else {})
+        for subsystem in document["subsystems"]
+        for position, cell in enumerate(subsystem["cells"])
+    )
+    return _frame(rows, ["subsystem", "horizon", "colour", "cause", "ei", "driver"])
+
+
+def parameters(document: Json) -> pd.DataFrame:
+    """One row for each parameter, with today's colour and index."""
+    leading = ["colour", "cause", "ei", "ei_estimate"]
+    rows = (
+        _flat(entry, "parameter") | {key: entry["cells"][0][key] for key in leading} for entry in document["parameters"]
+    )
+    return _frame(rows, ["subsystem", "parameter", *leading, "zero_margin_date", "zero_margin_age", "n"])
+
+
+def parameter_cells(document: Json) -> pd.DataFrame:
+    """One row for each parameter and horizon."""
+    rows = (
+        {"subsystem": entry["subsystem"], "parameter": entry["name"], **cell}
+        for entry in document["parameters"]
+        for cell in entry["cells"]
+    )
+    return _frame(rows, ["subsystem", "parameter", *CELL_COLUMNS])
+
+
+def results(document: Json) -> pd.DataFrame:
+    """The one table that stands alone: `parameter_cells` with units, limits and the date of the assessment.
+
+    A subsystem without parameters has its own cells here, so that none is missing from an export.
+    """
+    about = ("units", "age_unit", "lower", "upper", "iac", "n", "zero_margin_age", "zero_margin_date")
+    flagged = watch_list(document).set_index("subsystem")["flags"].to_dict()
+    rows = [
+        {"subsystem": entry["subsystem"], "parameter": entry["name"], **cell, **facts}
+        for entry in document["parameters"]
+        for facts in [{key: entry.get(key) for key in about}]
+        for cell in entry["cells"]
+    ]
+    measured = {entry["subsystem"] for entry in document["parameters"]}
+    rows += [
+        {"subsystem": subsystem["name"], **{key: cell[key] for key in ("horizon", "colour", "cause")}}
+        for subsystem in document["subsystems"]
+        if subsystem["name"] not in measured
+        for cell in subsystem["cells"]
+    ]
+    for row in rows:
+        row.update(flags=flagged.get(row["subsystem"]), as_of=document["as_of"])
+    return _frame(rows, ["subsystem", "parameter", *CELL_COLUMNS, *about])
+
+
+def flags(document: Json) -> pd.DataFrame:
+    """What shows beside the colours: held data, worsening growth, overdue inspections and so on."""
+    return _frame(_nested(document["subsystems"], "name", "subsystem", "flags"), ["subsystem", "kind", "message"])
+
+
+def changes(document: Json) -> pd.DataFrame:
+    """The subsystems that changed since the previous assessment, and why."""
+    changed = document.get("changes") or {}
+    rows = (_flat(entry, "subsystem") | {"since": changed["since"]} for entry in changed.get("subsystems", ()))
+    return _frame(rows, ["subsystem", "colour_before", "colour", "ei_before", "ei"])
+
+
+def growth(document: Json) -> pd.DataFrame:
+    """One row for each test log."""
+    leading = ["subsystem", "failures", "beta", "lambda", "mtbf", "mtbf_lower", "mtbf_upper"]
+    return _frame(map(_flat, document.get("growth", ())), leading)
+
+
+def reliability(document: Json) -> pd.DataFrame:
+    """One row for each subsystem that has concerns."""
+    return _frame(map(_flat, document.get("concerns", ())), ["subsystem", "mission_time", "target", "reliability"])
+
+
+def concerns(document: Json) -> pd.DataFrame:
+    """One row for each concern."""
+    rows = _nested(document.get("concerns", ()), "subsystem", "subsystem", "concerns", "concern")
+    return _frame(rows, ["subsystem", "concern", "class", "state", "probability"])
+
+
+def plans(document: Json) -> pd.DataFrame:
+    """One row for each subsystem's cheapest test plan."""
+    leading = ["subsystem", "reliability_now", "activities", "cost", "reliability", "feasible", "optimal"]
+    return _frame(map(_flat, document.get("plans", ())), leading)
+
+
+def structural(document: Json) -> pd.DataFrame:
+    """One row for each material."""
+    return _frame(map(_flat, document.get("structural", ())), ["material", "subsystem", "specimens"])
+
+
+def functions(document: Json) -> pd.DataFrame:
+    """One row for each function and horizon."""
+    rows = _nested((document.get("functions") or {}).get("functions", ()), "name", "function", "cells")
+    return _frame(rows, ["function", "horizon", "colour", "cause", "reliability", "expected_cost"])
+
+
+def components(document: Json) -> pd.DataFrame:
+    """One row for each subsystem's part in the cost of failure today."""
+    rows = (_flat(entry, "subsystem") for entry in (document.get("functions") or {}).get("components", ()))
+    return _frame(rows, ["subsystem", "failure_probability", "expected_cost", "cost_at_risk"])
+
+
+def files(document: Json) -> pd.DataFrame:
+    """One row for each input file."""
+    rows = map(_flat, (document.get("quality") or {}).get("files", ()))
+    return _frame(rows, ["path", "kind", "state", "accepted", "rejected"])
+
+
+def rejected_rows(document: Json) -> pd.DataFrame:
+    """The rejected rows that the assessment lists, which in a large case are only the first."""
+    rows = map(_flat, (document.get("quality") or {}).get("rejected_rows", ()))
+    return _frame(rows, ["path", "sheet", "line", "reason", "text"])
+
+
+def assessment(document: Json) -> pd.DataFrame:
+    """One row that says which assessment this is."""
+    row = {"system": document["system"], "as_of": document["as_of"], **_flat(document.get("assessment") or {})}
+    return _frame([row | {"rejected_rows": (document.get("quality") or {}).get("rejected_count")}], [])
+
+
+TABLES: dict[str, Callable[[Json], pd.DataFrame]] = {
+    table.__name__: table
+    for table in (
+        watch_list,
+        flags,
+        changes,
+        subsystem_cells,
+        parameters,
+        parameter_cells,
+        results,
+        growth,
+        reliability,
+        concerns,
+        plans,
+        structural,
+        functions,
+        components,
+        files,
+        rejected_rows,
+        assessment,
+    )
+}
+
+
+def _flat(entry: Json, name_as: str = "name") -> Json:
+    """Plain values as they are, an inner table's as `table_key`, lists of text joined; curves are left out."""
+    row: Json = {}
+    for key, value in entry.items():
+        if isinstance(value, dict):
+            row |= {f"{key}_{inner}": item for inner, item in _flat(value).items()}
+        elif value is None and key in _INNER_TABLES:
+            continue
+        elif not isinstance(value, list):
+            row[name_as if key == "name" else key] = value
+        elif value and isinstance(value[0], str):
+            row[key] = "; ".join(value)
+    return row
+
+
+def _nested(entries: Iterable[Json], key: str, column: str, inner: str, name_as: str = "name") -> Iterator[Json]:
+    return ({column: entry[key], **_flat(item, name_as)} for entry in entries for item in entry.get(inner, ()))
+
+
+def _frame(rows: Iterable[Json], leading: Sequence[str]) -> pd.DataFrame:
+    frame = pd.DataFrame(list(rows))
+    frame = frame.reindex(columns=[*leading, *(name for name in frame if name not in leading)])
+    for name in frame:
+        if name in _DATES or name.endswith(("_date", "_since")):
+            frame[name] = pd.to_datetime(frame[name].astype(object), format="ISO8601")
+        elif name in _NUMBERS and frame[name].dtype == object:
+            frame[name] = frame[name].astype(float)
+    return frame

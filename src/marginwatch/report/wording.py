@@ -1,0 +1,112 @@
+"""How colours, causes and numbers are written, the same in the page, the workbook and a notebook."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import date
+
+
+@dataclass(frozen=True)
+class Colour:
+    mark: str
+    meaning: str
+    fill: str
+    ink: str
+
+
+COLOURS = {
+    "black": Colour("■", "without margin for so long that decertification must be weighed", "1B1F24", "FFFFFF"),
+    "red": Colour("✕", "no margin can be shown", "C2292E", "FFFFFF"),
+    "yellow": Colour("▼", "margin is declining", "FBDD74", "4A3800"),
+    "blue": Colour("?", "too little is known", "D3E3FA", "143F7D"),
+    "green": Colour("✓", "margin is stable", "E1F3E8", "14562F"),
+}
+"""Worst first. They differ in lightness and mark as well as hue, for colour-blind readers and grey printers."""
+
+SEVERITY = {name: rank for rank, name in enumerate(reversed(COLOURS))}
+RED_OR_WORSE = ("red", "black")
+
+CAUSES = {
+    "decertify": "red too long",
+    "observed": "limit crossed",
+    "no-knowledge": "unknown too long",
+    "sparse": "too little data",
+    "extrapolation": "too far ahead",
+    "exhausted": "margin used up",
+    "uncertainty": "margin in doubt",
+    "declining": "declining",
+    "stable": "stable",
+}
+
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """Replace the characters that XML, and so SVG and workbooks, cannot hold."""
+    return _UNPRINTABLE.sub("\ufffd", text)
+
+
+def cause_text(cause: str | None) -> str:
+    return CAUSES.get(cause or "", spaced(cause or ""))
+
+
+def spaced(key: str) -> str:
+    return key.replace("-", " ").replace("_", " ")
+
+
+def horizon_text(horizon: float) -> str:
+    return "Today" if horizon == 0 else counted(horizon, "year")
+
+
+def counted(count: float, noun: str, plural: str | None = None) -> str:
+    return f"{number(count)} {noun if count == 1 else plural or noun + 's'}"
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """Significant digits with thousands marked; a whole part is never rounded."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if value == 0:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e9:
+        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+        return f"{_trimmed(mantissa)}e{int(exponent):+d}".replace("-", "−")
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    return _trimmed(f"{value:,.{decimals}f}").replace("-", "−")
+
+
+def _trimmed(text: str) -> str:
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def index_text(value: float | None) -> str:
+    """The sign of an index decides the colour, so a small one is never rounded to zero."""
+    if value is None:
+        return "–"
+    if 0 < abs(value) < 0.005:
+        return "<0.01" if value > 0 else "<0"
+    if abs(value) >= 100:
+        return ">99" if value > 0 else "<−99"
+    return f"{value:.2f}".replace("-", "−")
+
+
+def percent(share: float | None) -> str:
+    """A chance short of certainty never reads as 0% or 100%."""
+    if share is None:
+        return "–"
+    if 0 < share < 1e-6:
+        return "<0.0001%"
+    if 1 - 1e-6 < share < 1:
+        return ">99.9999%"
+    return f"{number(100 * share, 2 - math.floor(math.log10(1 - share)) if 0.99 < share < 1 else 3)}%"
+
+
+def day_text(day: str | None) -> str:
+    if not day:
+        return "–"
+    parsed = date.fromisoformat(str(day)[:10])
+    return f"{parsed.day} {parsed:%b} {parsed.year}"
+
+
+def month_text(day: str | None) -> str:
+    return day_text(day).split(" ", 1)[-1]
