@@ -104,8 +104,8 @@ def fit_curve(
     curve = replace(curve, strain=curve.strain * STRAIN_SCALES[strain_units])
 
     modulus, toe = steepest_line(curve)
-    for _ in range(3):
-        elastic = _elastic_line(curve, curve.rising[_first_yielded(curve, modulus, toe, offset)], modulus)
+    for _ in range(4):
+        elastic = _elastic_line(curve, modulus, toe, offset)
         modulus, toe = elastic.slope, elastic.zero_strain
     plastic, yield_strain = _plastic_line(curve, elastic, offset)
     yield_stress = modulus * (yield_strain - toe - offset)
@@ -117,6 +117,8 @@ def fit_curve(
     warnings = []
     if not posterior.converged:
         warnings.append(f"MCMC did not converge (R-hat {posterior.r_hat:.2f}), so its figures are rough.")
+    if elastic.count < 5:
+        warnings.append(f"Only {elastic.count} points lie on its elastic line, so its modulus is rough.")
     if np.abs(curve.strain - yield_strain).min() > offset / 2:
         warnings.append("No point lies near yield, so its yield stress is extrapolated and may be too high.")
     return CurveFit(
@@ -141,22 +143,25 @@ def _first_yielded(curve: LoadingCurve, modulus: float, toe: float, offset: floa
     return min(int(short[-1]) + 1 if len(short) else 0, len(curve.strain) - 1)
 
 
-def _elastic_line(curve: LoadingCurve, yield_stress: float, rough_modulus: float) -> _Line:
+def _elastic_line(curve: LoadingCurve, rough_modulus: float, toe: float, offset: float) -> _Line:
     """The widest stretch below yield that is as steep as any part of it; a toe or an early bend is less steep."""
-    share = curve.rising / yield_stress
+    # Points are chosen by strain: choosing them by their noisy stress would flatten the line.
+    elastic_stress = rough_modulus * (curve.strain - toe)
+    share = elastic_stress / max(curve.rising[_first_yielded(curve, rough_modulus, toe, offset)], curve.strength / 100)
     spans = [(low, high) for low in range(1, 6) for high in range(low + 3, 9)]
     lines = [_Line.through(curve, (share >= low / 10) & (share <= high / 10)) for low, high in spans]
-    # A sparse record has too few points between those limits, so its first point counts too.
-    lines = lines if any(lines) else [_Line.through(curve, share <= 0.95)]
+    # A sparse record has too few points between those limits, so all of its points before yield count.
+    lines = lines if any(lines) else [_Line.through(curve, share <= 0.9) or _Line.through(curve, share <= 1)]
     rising = [line for line in lines if line and line.slope > max(4 * line.slope_error, rough_modulus / 5)]
     if not rising:
         raise InputError(
             f"it has no straight elastic part of {FEWEST_IN_LINE} points or more. Export the record from the start of "
             "loading, with more points before yield"
         )
-    # A few points can lie in line by chance, so no stretch is credited with less than the usual noise.
-    usual_noise = np.median([line.noise for line in rising])
-    surely_reached = max(line.slope - 3 * max(line.noise, usual_noise) / line.strain_squares**0.5 for line in rising)
+    # Noise is judged between neighbours: a few points can lie in line by chance, and a bend is not noise.
+    steps = np.diff((curve.stress - elastic_stress)[(share >= 0) & (share <= 0.9)])
+    noise = steps.std() / np.sqrt(2) if len(steps) > 1 else 0.0
+    surely_reached = max(line.slope - 3 * noise / line.strain_squares**0.5 for line in rising)
     return max((line for line in rising if line.slope >= 0.995 * surely_reached), key=lambda line: line.strain_squares)
 
 

@@ -19,7 +19,7 @@ class LoadingCurve:
     strain: np.ndarray
     stress: np.ndarray
     rising: np.ndarray
-    """The nearest stresses that never fall. Choosing points by these, not by noisy readings, leaves no bias."""
+    """The nearest stresses that never fall."""
     strength: float
 
 

@@ -36,7 +36,7 @@ def failure_chances(config: Config, document: Json, wanted: set[str]) -> dict[st
         subsystem.name: [
             _combine(
                 subsystem,
-                [cells[index]["failure_probability"] for cells in parameters[subsystem.name]],
+                [_soft_failure(cells[index]) for cells in parameters[subsystem.name]],
                 interference[subsystem.name],
                 growth[subsystem.name],
             )
@@ -45,6 +45,12 @@ def failure_chances(config: Config, document: Json, wanted: set[str]) -> dict[st
         for subsystem in config.subsystems
         if subsystem.name in wanted
     }
+
+
+def _soft_failure(cell: Json) -> float | None:
+    """The share past a threshold, or more where the parameter declares that being within them is not enough."""
+    past, reliability = cell["failure_probability"], cell.get("reliability")
+    return past if past is None or reliability is None else max(past, 1 - reliability)
 
 
 def _any_of(chances: Sequence[float | None]) -> float:

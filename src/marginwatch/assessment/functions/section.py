@@ -3,11 +3,11 @@
 import numpy as np
 
 from marginwatch.assessment.functions.colours import FunctionColours
+from marginwatch.assessment.functions.comparison import design_entry, rank_designs
 from marginwatch.assessment.functions.designs import AS_DECLARED, Solution, components_of, if_known, solve
 from marginwatch.assessment.functions.probabilities import failure_chances
 from marginwatch.assessment.inputs import Inputs, Json
 from marginwatch.schemas.config import Config
-from marginwatch.schemas.config.functions import Design
 
 
 def assess_functions(inputs: Inputs, document: Json) -> Json | None:
@@ -26,7 +26,7 @@ def assess_functions(inputs: Inputs, document: Json) -> Json | None:
         subsystem["cost_at_risk"] = [cell["cost_at_risk"] for cell in component["cells"]] if component else idle
         subsystem["endangers"] = component["endangers"] if component else []
 
-    designs = [_design(config, design, solve(config, design, chances)) for design in config.designs]
+    designs = [design_entry(config, design, solve(config, design, chances)) for design in config.designs]
     cells = solution.totals(config.horizons)
     colours = FunctionColours(solution, document["subsystems"])
     return {
@@ -39,12 +39,12 @@ def assess_functions(inputs: Inputs, document: Json) -> Json | None:
         "system_reliability_error": float(solution.exact.system_error[0]),
         "unknown": [component["name"] for component in components if component["failure_probability"] is None],
         "messages": _messages(solution),
-        "horizons": list(config.horizons),
+        "horizons": [cell["horizon"] for cell in cells],
         "cells": cells,
         "functions": [_function(solution, index, config, colours) for index in range(len(config.functions))],
         "components": components,
         "ranking": _ranking(components, cells[0]["expected_cost"]),
-        "designs": rank_designs([_design(config, AS_DECLARED, solution), *designs]) if designs else [],
+        "designs": rank_designs([design_entry(config, AS_DECLARED, solution), *designs]) if designs else [],
     }
 
 
@@ -112,35 +112,6 @@ def _ranking(components: list[Json], expected_cost: float | None) -> list[Json]:
         {key: component[key] for key in ("name", "saving", "cost_at_risk", "consequence")}
         | {"share": component["saving"] / expected_cost if expected_cost else None}
         for component in sorted(components, key=urgency, reverse=True)
-    ]
-
-
-def _design(config: Config, design: Design, solution: Solution) -> Json:
-    cells = solution.totals(config.horizons)
-    return {
-        "name": design.name,
-        "cost": design.cost,
-        **{key: cells[0][key] for key in ("vulnerability", "expected_cost", "system_reliability")},
-        "expected_cost_error": float(solution.exact.cost_error[0]),
-        "components": [
-            {"name": name, "expected_cost": solution.paper_cost(k)} for k, name in enumerate(solution.components)
-        ],
-        "functions": [{"name": f.name} | solution.reliabilities(i) for i, f in enumerate(config.functions)],
-        "cells": cells,
-    }
-
-
-def rank_designs(designs: list[Json]) -> list[Json]:
-    """Add each design's total cost, its saving against the first, and its rank. Unknown costs have no rank."""
-    totals = [None if d["expected_cost"] is None else d["expected_cost"] + d["cost"] for d in designs]
-    return [
-        design
-        | {
-            "total_cost": total,
-            "saving": None if total is None or totals[0] is None else totals[0] - total,
-            "rank": None if total is None else 1 + sum(other is not None and other < total for other in totals),
-        }
-        for design, total in zip(designs, totals, strict=True)
     ]
 
 

@@ -1,0 +1,192 @@
+"""`structural` and `sweeps`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from marginwatch.cli.common import console, json_option, print_json
+from marginwatch.errors import InputError, MarginwatchError, UsageError
+
+if TYPE_CHECKING:
+    from marginwatch.analysis.structural import ChainResult
+    from marginwatch.assessment.structural import Specimen
+    from marginwatch.schemas.config.structural import Material
+
+POSITIVE = click.FloatRange(min=0, min_open=True)
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=click.Path(exists=True, dir_okay=False))
+@click.option("--applied-stress", type=float, help="The mean stress in service, in the results' unit.")
+@click.option("--applied-stress-sd", type=float, help="Its standard deviation.")
+@click.option("--units", help="The unit of the results, and of stresses for which the file states none.")
+@click.option(
+    "--strain-units",
+    type=click.Choice(["fraction", "percent", "microstrain"]),
+    help="Where the file states none.  [default: judged from the curve]",
+)
+@click.option("--area", type=float, help="Cross-section in mm², for a record of force.")
+@click.option("--gauge-length", type=float, help="In mm, for a record of extension.")
+@click.option("--offset", type=float, help="The plastic strain that defines yield.  [default: 0.002]")
+@click.option("--confidence", type=float, help="Of d and of the bound on interference.  [default: 0.9]")
+@click.option("--d", type=float, help="The correction for sample size.  [default: from the tolerance factor]")
+@click.option("--nominal-modulus", type=float, help="E*, to report each curve's reduction factor a.")
+@click.option("--nominal-yield", type=float, help="Sy*, to report each curve's reduction factor b.")
+@click.option("--material", help="Which material to take, where the files hold several.")
+@click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw the fits and margin in this .html.")
+@json_option
+def structural(files: tuple[str, ...], material: str | None, plot: Path | None, as_json: bool, **given: Any) -> None:
+    """Structural margin from tensile curves.
+
+    A file holds stress and strain, or force and extension. It is one specimen, unless it has a specimen column.
+
+    \b
+    Example:
+      marginwatch structural curves.csv --applied-stress 180 --plot fits.html
+    """
+    from marginwatch.assessment.structural import fit_specimens, material_entry
+    from marginwatch.report.terminal.listing import line
+    from marginwatch.report.terminal.structural import caveats, material_report
+
+    if plot and plot.suffix.lower() != ".html":
+        raise UsageError(f'--plot writes a page, so "{plot}" must end in .html.')
+    settings = _settings(given)
+    specimens, remarks = _read(files)
+    name, specimens = _one_material(specimens, material)
+    settings = settings.model_copy(update={"name": name or Path(files[0]).name})
+    outcomes = fit_specimens(specimens, settings, cache={})
+    entry = material_entry(settings, outcomes)
+    if not entry["specimens"]:
+        reasons = (f'{c["file"]}: specimen "{c["specimen"]}" cannot be used: {c["reason"]}' for c in entry["rejected"])
+        raise InputError("\n".join([*list(reasons)[:5], *remarks]))
+    entry["messages"] += remarks
+    if as_json:
+        print_json(entry)
+    else:
+        console().print(material_report(entry))
+    for caveat in caveats(entry):
+        console(stderr=as_json).print(line(caveat, "yellow"))
+    if plot:
+        from marginwatch.report.structural_plots import write_specimen_page
+
+        with _writing(plot):
+            write_specimen_page(plot, entry, outcomes, settings.offset)
+
+
+def _settings(given: dict[str, Any]) -> Material:
+    from pydantic import ValidationError
+
+    from marginwatch.schemas.config.structural import Material
+
+    try:
+        return Material(name="curves", **{key: value for key, value in given.items() if value is not None})
+    except ValidationError as invalid:
+        problem = invalid.errors()[0]
+        option = "".join(f"--{key}: " for key in problem["loc"])
+        raise UsageError(f"{option}{problem['msg'].removeprefix('Value error, ')}.".replace("_", "-")) from None
+
+
+def _read(files: tuple[str, ...]) -> tuple[list[Specimen], list[str]]:
+    """The files' specimens, and what the reader assumed or set aside."""
+    from marginwatch.assessment.structural import split_specimens
+    from marginwatch.reading import read_path
+
+    specimens, remarks = [], []
+    for file in files:
+        batch = read_path(Path(file), kind="tensile")
+        result = batch.files[0]
+        remarks += [f"{file}: {message}" for message in result.messages]
+        if result.rejected:
+            first = batch.rejected.iloc[0]
+            remarks.append(f"{file}: {result.rejected} row(s) set aside. Line {first['line']}: {first['reason']}")
+        if result.error or "tensile" not in batch.rows:
+            problem = result.error or "it has no row with both strain and stress."
+            raise InputError("\n".join([f"{file}: {problem}", *remarks]))
+        specimens += split_specimens(batch.rows["tensile"].assign(file=file))
+    return specimens, remarks
+
+
+def _one_material(specimens: list[Specimen], wanted: str | None) -> tuple[str | None, list[Specimen]]:
+    names = [specimen.facts.get("material") or specimen.facts.get("subsystem") for specimen in specimens]
+    found = sorted(set(filter(None, names)))
+    if wanted is None and len(found) > 1:
+        raise UsageError(f"The curves are of several materials: {', '.join(found)}. Choose one with --material.")
+    if wanted is None or not found:
+        return wanted or next(iter(found), None), specimens
+    if wanted not in found:
+        raise UsageError(f'No curve is of "{wanted}". The materials are: {", ".join(found)}.')
+    return wanted, [specimen for specimen, name in zip(specimens, names, strict=True) if name == wanted]
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as problem:
+        raise MarginwatchError(f"Cannot write {path}: {problem.strerror}. Choose another place.") from None
+    click.echo(f"Plots: {path}", err=True)
+
+
+@click.command()
+@click.option(
+    "--to",
+    "folder",
+    default="sweeps",
+    show_default=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for the plots.",
+)
+@click.option("--modulus", type=POSITIVE, help="E* in MPa.  [default: 73000]")
+@click.option("--yield-stress", type=POSITIVE, help="Sy* in MPa.  [default: 345]")
+@click.option("--strength", type=POSITIVE, help="Su in MPa.  [default: 427]")
+@click.option("--fracture-strain", type=POSITIVE, help="As a fraction.  [default: 0.05]")
+@click.option("--d", type=POSITIVE, help="The correction for sample size.  [default: from the tolerance factor]")
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Of the noise and the MCMC.")
+@json_option
+def sweeps(folder: Path, d: float | None, seed: int, as_json: bool, **given: float | None) -> None:
+    """The structural paper's sweeps of a, b and c, with plots.
+
+    A simulated rod of aluminium 2024-T6 loses modulus (a) or yield stress (b), or is measured with more noise (c).
+
+    \b
+    Example:
+      marginwatch sweeps --to plots
+    """
+    from marginwatch.analysis.structural import AL_2024_T6, RodMaterial, paper_sweeps
+    from marginwatch.report.structural_plots import write_sweep_plots
+    from marginwatch.report.terminal.structural import sweeps_report
+
+    constants = {key: getattr(AL_2024_T6, key) if value is None else value for key, value in sorted(given.items())}
+    try:
+        material = RodMaterial.from_strength(**constants)
+        cases = paper_sweeps(material=material, d=d, seed=seed)
+    except InputError as problem:
+        raise UsageError(str(problem)) from None
+    with _writing(folder / "index.html"):
+        plots = write_sweep_plots(folder, cases, example=cases["a"][-1], material=material)
+    result = {
+        "material": constants,
+        "seed": seed,
+        "sweeps": {varied: [_case(case) for case in own] for varied, own in cases.items()},
+        "plots": [str(path) for path in plots],
+    }
+    if as_json:
+        print_json(result)
+    else:
+        console().print(sweeps_report(result))
+
+
+def _case(case: ChainResult) -> dict[str, Any]:
+    posterior = case.posterior
+    found = dict(zip(("a_mean", "b_mean", "a_sd", "b_sd"), map(float, (*posterior.mean, *posterior.sd)), strict=True))
+    checks = {key: getattr(posterior, key) for key in ("r_hat", "effective_draws", "converged")}
+    return {"a": case.a, "b": case.b, "c": case.c} | found | asdict(case.margin) | checks
+
+
+COMMANDS = [structural, sweeps]

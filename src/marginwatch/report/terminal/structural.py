@@ -1,0 +1,98 @@
+"""Structural margin in the terminal."""
+
+from typing import Any
+
+from rich.console import Group, RenderableType
+
+from marginwatch.report.terminal.listing import chance_text, line, listing
+from marginwatch.report.wording import number
+
+Json = dict[str, Any]
+
+MOST_CURVES = 30
+_VERDICT_STYLES = {"holds": "green", "unproven": "blue", "interferes": "bold red"}
+
+
+def summary(document: Json) -> RenderableType | None:
+    entries = document.get("structural")
+    if not entries:
+        return None
+    rows, notes = [], []
+    for entry in entries:
+        applied = entry["applied"] or {}
+        figures = [entry["specimens"], entry["yield_mean"], entry["ym"], entry["mas"], applied.get("stress")]
+        verdict = line(applied.get("verdict", ""), _VERDICT_STYLES.get(applied.get("verdict", ""), ""))
+        name = entry["material"] + (f" ({entry['subsystem']})" if entry["subsystem"] else "")
+        rows.append([name, entry["units"] or "", *map(number, figures), number(applied.get("md"), 3), verdict])
+        notes += [line(f"{entry['material']}: {note}", "dim") for note in caveats(entry)]
+    headings = ["Material", "Units", ">Specimens", ">Yield", ">YM", ">MAS", ">Applied", ">MD applied", "Verdict"]
+    return Group(listing("Structural margin", headings, rows), *notes)
+
+
+def caveats(entry: Json) -> list[str]:
+    left_out = [f'Specimen "{curve["specimen"]}" is left out: {curve["reason"]}' for curve in entry["rejected"]]
+    return entry["messages"] + left_out
+
+
+def material_report(entry: Json) -> RenderableType:
+    """All of one material: its curves, the paper's figures, and the margin against the applied stress."""
+    curves = [
+        [
+            curve["specimen"],
+            *(number(curve[key]) for key in ("modulus", "yield", "strength")),
+            f"{curve['r_hat']:.3f}",
+            number(round(curve["effective_draws"])),
+            "" if curve["in_margin"] else "not in the margin",
+        ]
+        for curve in entry["curves"]
+    ]
+    headings = ["Specimen", ">Modulus", ">Yield", ">Strength", ">R-hat", ">Effective draws", ""]
+    unit = entry["units"] or "the file's own unit"
+    spread = "between specimens" if entry["scatter"] == "specimens" else "of the one curve's fit"
+    figures = [
+        ["Modulus", number(entry["modulus_mean"]), f"mean; sd {number(entry['modulus_sd'], 3)} {spread}"],
+        ["Yield stress", number(entry["yield_mean"]), f"mean; sd {number(entry['yield_sd'], 3)} {spread}"],
+        ["d", number(entry["d"]), "correction for the size of the sample"],
+        ["YM", number(entry["ym"]), "yield margin: mean yield less 5 d sd"],
+        ["MAS", number(entry["mas"]), "mean allowable stress"],
+        ["RB", number(entry["rb"]), "reliability boundary: MAS plus 6 d sd"],
+        ["MD", number(entry["md"]), "margin depth YM / RB, which is 1 by construction"],
+        ["YSR", number(entry["ysr"]), "yield stress ratio: mean yield / MAS"],
+    ]
+    parts = [
+        listing(f"{entry['material']}: stresses in {unit}", headings, curves, most=MOST_CURVES),
+        listing(f"Margin from {entry['specimens']} specimen(s)", ["Figure", ">Value", "Meaning"], figures),
+    ]
+    return Group(*parts, _applied_report(entry))
+
+
+def _applied_report(entry: Json) -> RenderableType:
+    applied = entry["applied"]
+    if applied is None:
+        return line("Add --applied-stress to see the margin against the stress in service.", "dim")
+    upper = applied["interference_upper"]
+    bound = "" if upper is None else f"; at most {chance_text(upper)} with {entry['confidence']:.0%} confidence"
+    rows = [
+        ["RB", number(applied["rb"]), "applied stress plus 6 d sd"],
+        ["MD", number(applied["md"]), "YM / RB; below 1 the margin is gone"],
+        ["Factor of safety", number(applied["factor_of_safety"]), "mean yield / applied stress"],
+        ["Interference", chance_text(applied["interference"]), f"chance that stress exceeds yield{bound}"],
+    ]
+    title = f"Against an applied stress of {number(applied['stress'])}, sd {number(applied['sd'])}"
+    verdict = line(f"{applied['verdict'].capitalize()}. {applied['message']}", _VERDICT_STYLES[applied["verdict"]])
+    return Group(listing(title, ["Figure", ">Value", "Meaning"], rows), verdict)
+
+
+def sweeps_report(result: Json) -> RenderableType:
+    keys = ("a_mean", "b_mean", "mas", "ym", "rb", "md", "ysr", "r_hat")
+    headings = [">a", ">b", ">c", ">a found", ">b found", ">MAS", ">YM", ">RB", ">MD", ">YSR", ">R-hat"]
+    return Group(
+        *(
+            listing(
+                f"Varying {varied} (simulated; stresses in MPa)",
+                headings,
+                [[*(f"{case[key]:.0%}" for key in "abc"), *(number(case[key]) for key in keys)] for case in cases],
+            )
+            for varied, cases in result["sweeps"].items()
+        )
+    )
