@@ -44,6 +44,10 @@ class WorkspacePaths:
         """Locks, caches and Prefect's own files. Safe to delete while nothing runs."""
         return self.root / ".marginwatch"
 
+    @property
+    def cache(self) -> Path:
+        return self.private / "cache"
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:

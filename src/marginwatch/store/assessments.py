@@ -1,0 +1,118 @@
+"""Stored assessments.
+
+A quiet assessment differs from the one before it only in its date. The next quiet one takes its place and inherits its
+dates, so a stretch without news keeps its first and its last assessment, however long it is.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from datetime import date, datetime
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+from duckdb import DuckDBPyConnection
+from pydantic_core import from_json, to_json
+
+from marginwatch.store.contents import pack, unpack
+from marginwatch.store.sql import among, insert, records, scalar
+from marginwatch.store.tables import RESULT_TABLES, empty_quiet_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Json = dict[str, Any]
+_TEXT, _NUMBER = pa.string(), pa.float64()
+_CELL = [("horizon", _NUMBER), ("colour", _TEXT), ("cause", _TEXT), ("ei", _NUMBER)]
+_SUBSYSTEM_CELL = pa.schema([*_CELL, ("driver", _TEXT)])
+_PARAMETER_CELL = pa.schema([*_CELL, *((name, _NUMBER) for name in ("age", "ei_estimate", "ac_lower", "ac_upper"))])
+_HISTORY_DATES = 24
+_HISTORY_CELLS = 120_000
+
+
+@dataclass(frozen=True)
+class Header:
+    """What an assessment was made from. The configuration and the memories are digests in the archive."""
+
+    id: int
+    as_of: date
+    made_at: datetime
+    today: date
+    software_version: str
+    revision: int
+    configuration: str
+    memory_before: str
+    memory_after: str
+    colours: str
+    """A digest of every colour, cause and flag."""
+
+    def says_the_same_as(self, other: "Header") -> bool:
+        same = ("software_version", "revision", "configuration", "colours", "memory_after")
+        return all(getattr(self, name) == getattr(other, name) for name in same)
+
+
+def headers(connection: DuckDBPyConnection) -> list[Header]:
+    """Every assessment, in the order made."""
+    columns = ", ".join(field.name for field in fields(Header))
+    return [Header(**row) for row in records(connection, f"SELECT {columns} FROM all_assessments ORDER BY id")]
+
+
+def document(connection: DuckDBPyConnection, assessment_id: int, *, parameters: bool = True) -> Json:
+    def part(column: str) -> Any:
+        packed = scalar(connection, f"SELECT {column} FROM all_assessments WHERE id = ?", [assessment_id])
+        return from_json(unpack(packed))
+
+    return part("summary") | {"parameters": part("parameters") if parameters else []}
+
+
+def add(connection: DuckDBPyConnection, header: Header, document: Json, *, quiet: bool) -> None:
+    confirmed_on: list[date] = []
+    if quiet:
+        confirmed_on = scalar(connection, "SELECT list_append(confirmed_on, as_of) FROM out_quiet_assessments") or []
+    for table in RESULT_TABLES:
+        if not quiet:
+            connection.execute(f"INSERT INTO out_{table} FROM out_quiet_{table}")
+        connection.execute(empty_quiet_table(table))
+
+    prefix = "out_quiet" if quiet else "out"
+    subsystems, parameters = document["subsystems"], document["parameters"]
+    row = vars(header) | {
+        "confirmed_on": confirmed_on,
+        "summary": pack(to_json(document | {"parameters": []}, inf_nan_mode="null")),
+        "parameters": pack(to_json(parameters, inf_nan_mode="null")),
+    }
+    insert(connection, f"{prefix}_assessments", pa.Table.from_pylist([row]))
+    notes = {change["name"]: change["message"] for change in document["changes"]["subsystems"]}
+    names = [entry["name"] for entry in subsystems]
+    cells = _cells(header, subsystems, _SUBSYSTEM_CELL, subsystem=names, note=[notes.get(name) for name in names])
+    insert(connection, f"{prefix}_subsystem_cells", cells)
+    owners, names = [entry["subsystem"] for entry in parameters], [entry["name"] for entry in parameters]
+    cells = _cells(header, parameters, _PARAMETER_CELL, subsystem=owners, parameter=names)
+    insert(connection, f"{prefix}_parameter_cells", cells)
+
+
+def subsystem_history(connection: DuckDBPyConnection, subsystem: str | None = None) -> list[Json]:
+    query = """
+        SELECT assessment, as_of::VARCHAR AS as_of, subsystem, colour, cause, ei, driver, note FROM subsystem_history
+        WHERE horizon = 0 AND subsystem = coalesce(?, subsystem) ORDER BY assessment, subsystem"""
+    return records(connection, query, [subsystem])
+
+
+def index_history(connection: DuckDBPyConnection, until: date, parameter_count: int) -> "pd.DataFrame":
+    """Each parameter's present index at evenly chosen past assessments, few enough for a report to carry."""
+    ids = list({header.as_of: header.id for header in headers(connection) if header.as_of <= until}.values())
+    wanted = max(2, min(_HISTORY_DATES, _HISTORY_CELLS // max(parameter_count, 1)))
+    if len(ids) > wanted:
+        ids = [ids[round(step * (len(ids) - 1) / (wanted - 1))] for step in range(wanted)]
+    query = f"""
+        SELECT as_of, subsystem, parameter, ei, colour FROM parameter_history
+        WHERE horizon = 0 AND assessment IN {among(ids)} ORDER BY as_of"""
+    return connection.execute(query).to_arrow_table().to_pandas(date_as_object=False)
+
+
+def _cells(header: Header, entries: Sequence[Json], schema: pa.Schema, **labels: Sequence[str | None]) -> pa.Table:
+    cells = pa.array([entry["cells"] for entry in entries], pa.list_(pa.struct(schema)))
+    table = pa.Table.from_struct_array(cells.flatten())
+    owner = cells.value_parent_indices()
+    for name, values in labels.items():
+        table = table.append_column(name, pa.array(values, _TEXT).take(owner))
+    return table.append_column("assessment", pa.repeat(header.id, table.num_rows))

@@ -1,0 +1,138 @@
+"""Short connections to the workspace's DuckDB file."""
+
+import os
+import re
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext
+from datetime import UTC, datetime
+from pathlib import Path
+
+import duckdb
+from duckdb import DuckDBPyConnection
+
+from marginwatch.errors import StoreError
+from marginwatch.store import migrations
+from marginwatch.store.locks import database_lock
+from marginwatch.workspace import WorkspacePaths, replacing
+
+OTHER_PROGRAM_WAIT_SECONDS = 5
+_SETTINGS: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "storage_compatibility_version": "v1.4.0",  # so that older DuckDB tools open the file
+    "memory_limit": "1GB",
+}
+
+
+@contextmanager
+def connect(paths: WorkspacePaths, write: bool = False) -> Iterator[DuckDBPyConnection]:
+    """A connection under the lock; with `write`, one transaction. Do not nest calls."""
+    # Reading never makes a store, and needs no lock in a folder where nothing can be written.
+    if not write and not paths.database.exists():
+        with closing(duckdb.connect(config=_SETTINGS)) as connection:
+            _create_tables(connection)
+            yield connection
+        return
+    with explained(paths.database), database_lock(paths) if write or os.access(paths.root, os.W_OK) else nullcontext():
+        _make_current(paths)
+        with closing(open_file(paths.database, write)) as connection:
+            if write:
+                connection.begin()
+            yield connection
+            if write:
+                connection.commit()
+
+
+@contextmanager
+def explained(database: Path) -> Iterator[None]:
+    """Turn failures of the disk or the file into messages with a remedy."""
+    try:
+        yield
+    except (duckdb.OperationalError, duckdb.FatalException, OSError) as error:
+        cause = str(error).splitlines()[0]
+        if re.search("space|quota|too large", cause, re.IGNORECASE):
+            remedy = "Free some disk space and run again; nothing already stored is lost."
+        elif re.search("not a valid|corrupt|checksum|serializ|could not read", cause, re.IGNORECASE):
+            remedy = "The file is damaged: bring back a backup with `marginwatch restore`."
+        else:
+            remedy = "Check the folder's permissions and the disk, then run again."
+        raise StoreError(f"Cannot use {database}: {cause}. {remedy}") from error
+
+
+def open_file(database: Path, write: bool) -> DuckDBPyConnection:
+    """Open a database, waiting a moment for another program to let go of it. The caller holds the lock."""
+    deadline = time.monotonic() + OTHER_PROGRAM_WAIT_SECONDS
+    while True:
+        try:
+            connection = duckdb.connect(database, read_only=not write, config=_SETTINGS)
+        except (duckdb.IOException, duckdb.ConnectionException) as error:
+            if not re.search("set lock|another process|already open|different configuration", str(error)):
+                raise
+            if time.monotonic() > deadline:
+                holder = re.search(r"held in (.+?\(PID \d+\))", str(error))
+                raise StoreError(
+                    f"{database} is open in another program{f', {holder[1]}' if holder else ''}. "
+                    "Close it there and try again. For long sessions, open a copy made with `marginwatch backup`."
+                ) from None
+            time.sleep(0.2)
+        else:
+            connection.execute("SET enable_progress_bar = false")
+            return connection
+
+
+def format_version(database: Path) -> int:
+    """The format of a store that this release can open. Any other file is refused untouched."""
+    with closing(open_file(database, write=False)) as connection:
+        try:
+            ((version,),) = connection.execute("SELECT format_version FROM meta").fetchall()
+        except (duckdb.ProgrammingError, ValueError):
+            raise StoreError(f"{database} is not a marginwatch store. Move it aside, or restore a backup.") from None
+    if version > migrations.present_version():
+        raise StoreError(
+            f"{database} has format {version}, from a newer marginwatch; this one reads up to format "
+            f"{migrations.present_version()}. Upgrade marginwatch. The file was not touched."
+        )
+    return int(version)
+
+
+def log_of(database: Path) -> Path:
+    return database.with_name(f"{database.name}.wal")
+
+
+def copy_file(database: Path, to: Path) -> None:
+    """Copy a store whole. The caller holds the lock, and no connection: copying would drop DuckDB's own lock."""
+    if log_of(database).exists():
+        with closing(open_file(database, write=True)) as connection:
+            connection.execute("CHECKPOINT")
+    with replacing(to) as scratch:
+        shutil.copyfile(database, scratch)
+
+
+def backup_path(paths: WorkspacePaths, label: str) -> Path:
+    return paths.backups / f"{label}-{datetime.now(UTC):%Y%m%d-%H%M%S-%f}.duckdb"
+
+
+def _make_current(paths: WorkspacePaths) -> None:
+    if not paths.database.exists():
+        # A log left by a deleted store would be replayed into the new one.
+        log_of(paths.database).unlink(missing_ok=True)
+        with replacing(paths.database) as scratch:
+            log_of(scratch).unlink(missing_ok=True)
+            with closing(open_file(scratch, write=True)) as connection:
+                _create_tables(connection)
+                connection.execute("CHECKPOINT")
+    elif (version := format_version(paths.database)) < migrations.present_version():
+        copy_file(paths.database, backup_path(paths, f"format-{version}"))
+        with closing(open_file(paths.database, write=True)) as connection:
+            migrations.migrate(connection, version)
+
+
+def _create_tables(connection: DuckDBPyConnection) -> None:
+    from marginwatch.store.tables import statements  # late, since the outbox's SQL imports this module
+
+    connection.begin()
+    connection.execute(";".join(statements()))
+    connection.execute("INSERT INTO meta VALUES (?, 0)", [migrations.present_version()])
+    connection.commit()

@@ -1,0 +1,91 @@
+"""Loads: each is one version of one file, read under one configuration."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import pyarrow as pa
+from duckdb import DuckDBPyConnection
+
+from marginwatch.store.sql import among, bound, insert, records, scalar
+
+
+@dataclass(frozen=True)
+class Load:
+    id: int
+    path: str
+    """Its name in the inbox on arrival, which picks its [[source]]."""
+    name: str
+    """Its name now."""
+    digest: str
+    verdict: str
+    """stored, held or rejected, on arrival."""
+    kinds: str
+    accepted: int
+    rejected: int
+    missing: int
+    config_faults: int
+    messages: list[str]
+    received: date
+    loaded_at: datetime
+    source: str
+    """With `catalogue` and `rules`, digests of what it was read under: see steps.rereading."""
+    catalogue: str
+    rules: str
+    added: int
+    """With `used_from` and `ended`, revisions."""
+    used_from: int | None = None
+    ended: int | None = None
+    ended_because: str | None = None
+
+    def state_at(self, revision: int) -> str | None:
+        """stored, held, rejected, or why it ended. None before it arrived."""
+        if revision < self.added:
+            return None
+        if self.ended is not None and self.ended <= revision:
+            return self.ended_because
+        return "stored" if self.used_from is not None and self.used_from <= revision else self.verdict
+
+    @property
+    def state(self) -> str:
+        return self.ended_because or ("stored" if self.used_from is not None else self.verdict)
+
+
+def revision(connection: DuckDBPyConnection) -> int:
+    return scalar(connection, "SELECT revision FROM meta")
+
+
+def next_revision(connection: DuckDBPyConnection) -> int:
+    connection.execute("UPDATE meta SET revision = revision + 1")
+    return revision(connection)
+
+
+def next_id(connection: DuckDBPyConnection) -> int:
+    return scalar(connection, "SELECT coalesce(max(id), 0) + 1 FROM raw_loads")
+
+
+def every_load(connection: DuckDBPyConnection) -> list[Load]:
+    rows = records(connection, "FROM raw_loads ORDER BY id")
+    return [Load(**row | {"messages": json.loads(row["messages"])}) for row in rows]
+
+
+def add(connection: DuckDBPyConnection, loads: Sequence[Load]) -> None:
+    rows = [vars(load) | {"messages": json.dumps(load.messages)} for load in loads]
+    insert(connection, "raw_loads", pa.Table.from_pylist(rows))
+
+
+def end(connection: DuckDBPyConnection, ids: Sequence[int], at: int, because: str) -> None:
+    if ids:
+        query = f"UPDATE raw_loads SET ended = ?, ended_because = ? WHERE ended IS NULL AND id IN {among(ids)}"
+        connection.execute(query, [at, because])
+
+
+def put_in_use(connection: DuckDBPyConnection, load: Load, at: int) -> None:
+    connection.execute("UPDATE raw_loads SET used_from = ? WHERE id = ?", [at, load.id])
+
+
+def rename(connection: DuckDBPyConnection, names: Mapping[int, str]) -> None:
+    if names:
+        with bound(connection, "renamed", pa.table({"id": list(names), "name": list(names.values())})):
+            connection.execute("UPDATE raw_loads SET name = renamed.name FROM renamed WHERE raw_loads.id = renamed.id")

@@ -1,0 +1,158 @@
+"""Typed and rejected rows, in and out of the store."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from duckdb import DuckDBPyConnection
+
+from marginwatch.schemas.kinds import KINDS
+from marginwatch.store.loads import Load
+from marginwatch.store.sql import among, bound, insert, records
+
+ParameterKey = tuple[str, str]
+_FETCH_ROWS = 500_000
+
+
+def add_rows(connection: DuckDBPyConnection, kind: str, rows: pd.DataFrame, first_load_id: int) -> None:
+    """Store a batch's rows. Its file number i is the load `first_load_id` + i."""
+    columns = ["sheet", "line", *(field.name for field in KINDS[kind].fields)]
+    table = _with_load_ids(rows, columns, first_load_id)
+    insert(connection, f"core_{kind}", table.append_column("row_id", [np.arange(len(rows), dtype=np.int32)]))
+
+
+def add_rejected(connection: DuckDBPyConnection, rejected: pd.DataFrame, first_load_id: int) -> None:
+    if len(rejected):
+        columns = connection.table("raw_rejected").columns
+        insert(connection, "raw_rejected", _with_load_ids(rejected, columns, first_load_id))
+
+
+def read_rows(
+    connection: DuckDBPyConnection,
+    kind: str,
+    loads: Sequence[Load],
+    revision: int,
+    parameters: Collection[ParameterKey] | None = None,
+    latest: int | None = None,
+) -> pd.DataFrame:
+    """The rows of `loads` not retracted at `revision`, in order of arrival; at most the `latest` of them."""
+    loads = [load for load in loads if kind in load.kinds.split()]
+    fields = [f'"{field.name}"' for field in KINDS[kind].fields]
+    source = f"core_{kind} WHERE load_id IN {among([load.id for load in loads])}"
+    # Most files use few of the optional fields, and an empty column costs as much to fetch as a full one.
+    counts = connection.execute(f"SELECT {', '.join(f'count({f})' for f in fields)} FROM {source}").fetchall()[0]
+    columns = ["load_id", "row_id", "line", *(field for field, count in zip(fields, counts, strict=True) if count)]
+    with _narrowed(connection, parameters) as narrowing:
+        ending = f"ORDER BY load_id DESC, row_id DESC LIMIT {int(latest)}" if latest else ""
+        table = _fetch_compactly(connection, f"SELECT {', '.join(columns)} FROM {source} {narrowing} {ending}")
+
+    place = _places(table["load_id"].to_numpy(), table["row_id"].to_numpy())
+    retracted = connection.execute(
+        "SELECT load_id, row_id FROM core_retractions WHERE kind = ? AND revision <= ?", [kind, revision]
+    ).fetchnumpy()
+    if len(retracted["load_id"]) or np.any(place[1:] < place[:-1]):
+        order = np.argsort(place, kind="stable")
+        table = table.take(order[~np.isin(place[order], _places(retracted["load_id"], retracted["row_id"]))])
+    return _with_origin(KINDS[kind].complete(table.drop_columns("row_id").to_pandas()), loads)
+
+
+def loads_with(connection: DuckDBPyConnection, parameters: Collection[ParameterKey]) -> set[int]:
+    """The loads that hold readings of any of `parameters`."""
+    with _narrowed(connection, parameters) as narrowing:
+        found = connection.execute(f"SELECT DISTINCT load_id FROM core_measurements WHERE true {narrowing}").fetchall()
+    return {load_id for (load_id,) in found}
+
+
+def subjects(connection: DuckDBPyConnection, ids: Sequence[int]) -> list[dict[str, Any]]:
+    """Each load_id, subsystem and parameter (None for other kinds) that these loads have rows for."""
+    if not ids:
+        return []
+    queries = [
+        f"SELECT load_id, subsystem, {'parameter' if kind == 'measurements' else 'NULL'} AS parameter "
+        f"FROM core_{kind} WHERE subsystem IS NOT NULL AND load_id IN {among(ids)}"
+        for kind in _kinds_with("subsystem")
+    ]
+    return records(connection, f"SELECT DISTINCT * FROM ({' UNION ALL '.join(queries)}) ORDER BY ALL")
+
+
+def subsystems_with_news(connection: DuckDBPyConnection, revisions: Sequence[int], dates: Sequence[date]) -> set[str]:
+    """Subsystems with rows that came, went, were retracted or fell due between two states of the store."""
+    (first, last), (start, stop) = sorted(revisions), sorted(dates)
+    moved = "SELECT id FROM raw_loads WHERE used_from > $1 AND used_from <= $2 OR ended > $1 AND ended <= $2"
+    queries = []
+    for kind in _kinds_with("subsystem"):
+        due = "OR date >= $3 + 1 AND date < $4 + 1" if kind in _kinds_with("date") else ""
+        queries.append(f"SELECT subsystem FROM core_{kind} WHERE load_id IN ({moved}) {due}")
+        queries.append(
+            f"SELECT subsystem FROM core_{kind} JOIN core_retractions r USING (load_id, row_id) "
+            f"WHERE r.kind = '{kind}' AND r.revision > $1 AND r.revision <= $2"
+        )
+    found = connection.execute(" UNION ".join(queries), [first, last, start, stop]).fetchall()
+    return {name for (name,) in found}
+
+
+def rejected_rows(connection: DuckDBPyConnection, ids: Sequence[int], limit: int | None = None) -> list[dict[str, Any]]:
+    query = f"""
+        SELECT l.name AS path, r.sheet, r.line, r.kind, r.fault, r.reason, r.text
+        FROM raw_rejected r JOIN raw_loads l ON l.id = r.load_id WHERE l.id IN {among(ids)}
+        ORDER BY l.id DESC, r.sheet, r.line, r.reason LIMIT ?"""
+    return records(connection, query, [limit])
+
+
+def rejected_readings(connection: DuckDBPyConnection, loads: Sequence[Load], revision: int) -> pd.DataFrame:
+    """Rejected rows whose parameter and value could be made out, less those that a user has retracted."""
+    query = f"""
+        SELECT load_id, line, subsystem, parameter, serial, value, age, date FROM raw_rejected r
+        JOIN raw_loads l ON l.id = r.load_id
+        WHERE l.id IN {among([load.id for load in loads])} AND parameter IS NOT NULL AND isfinite(value)
+        AND NOT EXISTS (
+            FROM raw_decisions d JOIN raw_loads first ON first.id = d.load_id
+            WHERE first.digest = l.digest AND d.line = r.line AND d.revision <= {int(revision)})
+        ORDER BY ALL"""
+    return _with_origin(connection.execute(query).df(), loads)
+
+
+def _kinds_with(name: str) -> list[str]:
+    return [kind.name for kind in KINDS.values() if any(field.name == name for field in kind.fields)]
+
+
+@contextmanager
+def _narrowed(connection: DuckDBPyConnection, parameters: Collection[ParameterKey] | None) -> Iterator[str]:
+    if parameters is None:
+        yield ""
+        return
+    names = {"s": [key[0] for key in parameters], "p": [key[1] for key in parameters]}
+    with bound(connection, "wanted", pa.table({k: pa.array(v, pa.string()) for k, v in names.items()})):
+        yield "AND EXISTS (FROM wanted WHERE s = subsystem AND p = parameter)"
+
+
+def _fetch_compactly(connection: DuckDBPyConnection, query: str) -> pa.Table:
+    def compact(column: pa.ChunkedArray) -> pa.ChunkedArray:
+        if pa.types.is_boolean(column.type):
+            return column.fill_null(False)
+        return pc.dictionary_encode(column) if pa.types.is_string(column.type) else column
+
+    table = connection.execute(query).to_arrow_table(_FETCH_ROWS)
+    return pa.table([compact(column) for column in table.columns], names=table.column_names)
+
+
+def _places(load_ids: Any, row_ids: Any) -> np.ndarray:
+    return np.asarray(load_ids, np.int64) << 32 | np.asarray(row_ids, np.int64)
+
+
+def _with_load_ids(rows: pd.DataFrame, columns: Sequence[str], first_load_id: int) -> pa.Table:
+    present = [name for name in columns if name in rows and rows[name].notna().any()]
+    table = pa.Table.from_pandas(rows[present], preserve_index=False)
+    return table.append_column("load_id", [rows["file"].to_numpy(np.int32) + np.int32(first_load_id)])
+
+
+def _with_origin(rows: pd.DataFrame, loads: Sequence[Load]) -> pd.DataFrame:
+    position = pd.Index([load.id for load in loads], dtype="int32").get_indexer(rows["load_id"])
+    names = pd.Categorical(pd.Series([load.name for load in loads], dtype="str"))
+    received = np.array([load.received for load in loads], "datetime64[us]")
+    return rows.assign(file=names.take(position), received=received[position])

@@ -1,0 +1,96 @@
+"""The tables of the present format. raw_* is what arrived, core_* is typed rows, out_* is what we concluded."""
+
+from collections.abc import Iterator
+
+from marginwatch.schemas.kinds import KINDS, Kind
+from marginwatch.store import outbox
+
+SQL_TYPES = {"text": "VARCHAR", "number": "DOUBLE", "date": "TIMESTAMP", "flag": "BOOLEAN"}
+RESULT_TABLES = ("assessments", "subsystem_cells", "parameter_cells")
+
+# Nothing is deleted. Each change of the data is a numbered revision, so any past state can be read again.
+_INTAKE = """
+CREATE TABLE meta (format_version INTEGER NOT NULL, revision INTEGER NOT NULL);
+CREATE TABLE raw_contents (digest VARCHAR, piece INTEGER, size INTEGER, zstd BLOB);
+CREATE TABLE raw_loads (
+    id INTEGER, path VARCHAR, name VARCHAR, digest VARCHAR, verdict VARCHAR, kinds VARCHAR,
+    accepted BIGINT, rejected BIGINT, missing BIGINT, config_faults BIGINT, messages JSON,
+    received DATE, loaded_at TIMESTAMP, source VARCHAR, catalogue VARCHAR, rules VARCHAR,
+    added INTEGER, used_from INTEGER, ended INTEGER, ended_because VARCHAR
+);
+CREATE TABLE raw_rejected (
+    load_id INTEGER, sheet VARCHAR, line BIGINT, kind VARCHAR, fault VARCHAR, reason VARCHAR, text VARCHAR,
+    subsystem VARCHAR, parameter VARCHAR, serial VARCHAR, value DOUBLE, age DOUBLE, date TIMESTAMP
+);
+CREATE TABLE raw_decisions (
+    revision INTEGER, made_at TIMESTAMP, made_by VARCHAR, action VARCHAR, load_id INTEGER, line BIGINT, reason VARCHAR
+);
+CREATE TABLE core_retractions (
+    revision INTEGER, kind VARCHAR, load_id INTEGER, row_id INTEGER, first_load_id INTEGER, first_row_id INTEGER
+);
+"""
+
+_RESULTS = """
+CREATE TABLE out_assessments (
+    id INTEGER, as_of DATE, confirmed_on DATE[], made_at TIMESTAMP, today DATE, software_version VARCHAR,
+    revision INTEGER, configuration VARCHAR, memory_before VARCHAR, memory_after VARCHAR, colours VARCHAR,
+    summary BLOB, parameters BLOB
+);
+CREATE TABLE out_subsystem_cells (
+    assessment INTEGER, subsystem VARCHAR, horizon DOUBLE, colour VARCHAR, cause VARCHAR, ei DOUBLE, driver VARCHAR,
+    note VARCHAR
+);
+CREATE TABLE out_parameter_cells (
+    assessment INTEGER, subsystem VARCHAR, parameter VARCHAR, horizon DOUBLE, age DOUBLE, colour VARCHAR,
+    cause VARCHAR, ei DOUBLE, ei_estimate DOUBLE, ac_lower DOUBLE, ac_upper DOUBLE
+);
+"""
+
+_VIEWS = """
+CREATE VIEW assessments AS
+    SELECT id, as_of, confirmed_on, made_at, software_version, revision, configuration FROM all_assessments;
+CREATE VIEW subsystem_history AS
+    SELECT c.assessment, a.as_of, c.* EXCLUDE (assessment)
+    FROM all_subsystem_cells c JOIN all_assessments a ON a.id = c.assessment;
+CREATE VIEW parameter_history AS
+    SELECT c.assessment, a.as_of, c.* EXCLUDE (assessment)
+    FROM all_parameter_cells c JOIN all_assessments a ON a.id = c.assessment;
+CREATE VIEW watch_list AS SELECT * FROM subsystem_history WHERE assessment = (SELECT max(id) FROM all_assessments);
+CREATE VIEW files AS
+    SELECT id, name AS path, digest, kinds, accepted, rejected, missing, messages, received,
+        coalesce(ended_because, CASE WHEN used_from IS NOT NULL THEN 'stored' ELSE verdict END) AS state
+    FROM raw_loads;
+CREATE VIEW rejected_rows AS
+    SELECT l.name AS path, r.sheet, r.line, r.kind, r.fault, r.reason, r.text
+    FROM raw_rejected r JOIN raw_loads l ON l.id = r.load_id WHERE l.ended IS NULL;
+CREATE VIEW decisions AS
+    SELECT d.made_at, d.made_by, d.action, l.name AS path, d.line, d.reason
+    FROM raw_decisions d JOIN raw_loads l ON l.id = d.load_id;
+CREATE VIEW readings AS
+    SELECT m.* EXCLUDE (load_id, row_id), l.name AS path, l.received
+    FROM core_measurements m JOIN raw_loads l ON l.id = m.load_id
+    ANTI JOIN core_retractions r ON r.kind = 'measurements' AND r.load_id = m.load_id AND r.row_id = m.row_id
+    WHERE l.used_from IS NOT NULL AND l.ended IS NULL;
+"""
+
+
+def statements() -> Iterator[str]:
+    """The SQL that makes an empty store."""
+    yield _INTAKE
+    yield from map(_core_table, KINDS.values())
+    yield _RESULTS
+    for table in RESULT_TABLES:
+        yield empty_quiet_table(table)
+        yield f"CREATE VIEW all_{table} AS FROM out_{table} UNION ALL FROM out_quiet_{table}"
+    yield _VIEWS
+    yield outbox.TABLES
+
+
+def empty_quiet_table(table: str) -> str:
+    """Quiet results have tables of their own, as DuckDB frees a dropped table's space but not a deleted row's."""
+    return f"CREATE OR REPLACE TABLE out_quiet_{table} AS FROM out_{table} LIMIT 0"
+
+
+def _core_table(kind: Kind) -> str:
+    fields = ", ".join(f'"{field.name}" {SQL_TYPES[field.type]}' for field in kind.fields)
+    return f"CREATE TABLE core_{kind.name} (load_id INTEGER, row_id INTEGER, sheet VARCHAR, line BIGINT, {fields})"
