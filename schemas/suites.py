@@ -1,0 +1,41 @@
+"""The Great Expectations suites that judge a batch."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import great_expectations as gx
+from great_expectations.expectations.registry import get_expectation_impl, list_registered_expectation_implementations
+
+from marginwatch.schemas.config.base import suggestion
+from marginwatch.schemas.config.gates import Expectation, Gates
+
+
+def gate_suite(gates: Gates) -> Any:
+    """Expectations on a table with a row for each file and a column for each gate's measure."""
+    limits: Mapping[str, float] = {
+        "row_count": gates.max_row_count_ratio,
+        "rejected_share": gates.max_rejected_share,
+        "missing_share": gates.max_missing_share,
+        "unit_shift": 0,
+        "level_shift": 0,
+        "stuck_gauge": gates.max_equal_readings,
+        "future_dates": 0,
+        "repeated_file": gates.max_repeated_share,
+    }
+    expectations = [
+        gx.expectations.ExpectColumnValuesToBeBetween(column=gate, max_value=limit)
+        for gate, limit in limits.items()
+        if getattr(gates, gate) != "off"
+    ]
+    return gx.ExpectationSuite(name="gates", expectations=expectations)
+
+
+def own_expectation(declared: Expectation) -> Any:
+    """A user's expectation on a file's rows. Raises ValueError, naming the key, where it cannot be built."""
+    known = list_registered_expectation_implementations()
+    if declared.type not in known:
+        raise ValueError(f'type: Great Expectations has no "{declared.type}".{suggestion(declared.type, known)}')
+    try:
+        return get_expectation_impl(declared.type)(**declared.arguments)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"arguments: {' '.join(str(error).split())}") from None

@@ -1,0 +1,109 @@
+"""Jumps that look like a change of units."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from marginwatch.gates.measures import Measure
+
+_KEY = ["subsystem", "parameter"]
+# No steady quantity is likely to age by just these factors between two surveys.
+_UNMISTAKABLE = {
+    6.895: "ksi and MPa",
+    9.807: "kgf and N",
+    10: "a factor of 10",
+    12: "feet and inches",
+    14.5: "bar and psi",
+    25.4: "inches and millimetres",
+    39.37: "mils and millimetres",
+    60: "minutes and seconds",
+    100: "percent and a fraction",
+    145: "MPa and psi",
+    1e3: "a factor of 1,000",
+    6895: "psi and Pa",
+    25400: "inches and microns",
+    1e5: "bar and Pa",
+    1e6: "a factor of a million",
+    1e9: "a factor of a billion",
+}
+_DOUBTFUL = {
+    2.205: "pounds and kilograms",
+    2.54: "inches and centimetres",
+    3.281: "feet and metres",
+    4.448: "lbf and N",
+}
+_SCALES = {(1.8, 32.0): "Celsius and Fahrenheit", (1.0, 273.15): "Celsius and kelvin"}
+_TOLERANCE = 0.15
+_STEADY_RANGE = 2.0
+_FEWEST_READINGS = 3
+_FEWEST_PEERS = 3
+
+
+def shifts(rows: pd.DataFrame, past: pd.DataFrame, replaces: Mapping[int, int]) -> Iterator[Measure]:
+    """Each file's readings against the last stored file of that parameter, or failing that its fellow files."""
+    pairs = _against_history(rows, past, replaces) if len(past) else None
+    found = [] if pairs is None else list(_jumps(pairs, stored=True))
+    if rows["file"].nunique() >= _FEWEST_PEERS:
+        levels = _levels(rows, "file")
+        peers = levels.groupby(_KEY)
+        usual = peers[["mean", "min", "max", "size"]].transform("median").add_suffix("_before")
+        fresh = peers["file"].transform("size") >= _FEWEST_PEERS
+        if pairs is not None:
+            fresh &= ~pd.MultiIndex.from_frame(levels[_KEY]).isin(pd.MultiIndex.from_frame(pairs[_KEY]))
+        found += _jumps(levels.join(usual)[fresh], stored=False)
+    yield from found
+
+
+def _levels(rows: pd.DataFrame, origin: str) -> pd.DataFrame:
+    levels = rows.groupby([*_KEY, origin])["value"].agg(["mean", "min", "max", "size"]).reset_index()
+    return levels.astype(dict.fromkeys(_KEY, "str"))
+
+
+def _against_history(rows: pd.DataFrame, past: pd.DataFrame, replaces: Mapping[int, int]) -> pd.DataFrame:
+    rows = rows[[*_KEY, "file", "value"]]
+    if replaces:
+        # Of a file saved again, only the added readings are news. With none of the old left, it is a correction.
+        own = past.loc[past["load_id"].isin(list(replaces.values())), [*_KEY, "load_id", "value"]].drop_duplicates()
+        marked = rows.assign(load_id=rows["file"].map(replaces)).merge(own.assign(old=True), how="left")
+        kept = marked.groupby([*_KEY, "file"])["old"].transform("count") > 0
+        corrected = marked[~kept & marked["load_id"].notna()][[*_KEY, "load_id"]].drop_duplicates()
+        rows = marked[marked["old"].isna()]
+        past = past.merge(corrected.assign(corrected=True), how="left").query("corrected.isna()")
+    last = _levels(past, "load_id").sort_values("load_id").drop_duplicates(_KEY, keep="last")
+    return _levels(rows, "file").merge(last, on=_KEY, suffixes=("", "_before"))
+
+
+def _jumps(pairs: pd.DataFrame, *, stored: bool) -> Iterator[Measure]:
+    apart = (pairs["min"] > pairs["max_before"]) | (pairs["max"] < pairs["min_before"])
+    steady = _steady(pairs["min_before"], pairs["max_before"]) & _steady(pairs["min"], pairs["max"])
+    for pair in pairs[apart & steady].itertuples():
+        if not (cause := _explain(pair.mean_before, pair.mean)):
+            continue
+        sure = stored and cause[1] and min(pair.size, pair.size_before) >= _FEWEST_READINGS
+        finding = (
+            f"{pair.subsystem} / {pair.parameter} is about {pair.mean:.4g} where "
+            f"{'the last file' if stored else 'the other files'} had {pair.mean_before:.4g}{cause[0]}. "
+            "If the units differ, state them in a `units` column or the header"
+        )
+        yield Measure(pair.file, "unit_shift" if sure else "level_shift", 1, finding)
+
+
+def _steady(low: pd.Series, high: pd.Series) -> pd.Series:
+    return ((low > 0) & (high <= _STEADY_RANGE * low)) | ((high < 0) & (low >= _STEADY_RANGE * high))
+
+
+def _explain(before: float, now: float) -> tuple[str, bool] | None:
+    """Words for the conversion that fits a jump, and whether it is unmistakable."""
+    size = abs(np.log(abs(now / before)))
+    factors = _UNMISTAKABLE | _DOUBTFUL
+    nearest = min(factors, key=lambda factor: abs(np.log(factor) - size))
+    if now * before > 0 and abs(np.log(nearest) - size) <= _TOLERANCE and nearest in _UNMISTAKABLE:
+        return f", like a mix-up of {factors[nearest]}", True
+    for (scale, offset), names in _SCALES.items():
+        low, high = sorted((before, now))
+        if abs(scale * low + offset - high) <= _TOLERANCE / 3 * (high - low):
+            return f", like a mix-up of {names}", False
+    if abs(np.log(nearest) - size) <= _TOLERANCE:
+        return f", like a mix-up of {factors[nearest]}", False
+    return ("", False) if size >= np.log(min(_UNMISTAKABLE)) else None
