@@ -1,0 +1,72 @@
+"""The sections of an assessment, put together."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from marginwatch.assessment.functions import assess_functions
+from marginwatch.assessment.growth import assess_growth
+from marginwatch.assessment.inputs import Inputs, Json
+from marginwatch.assessment.margin import Charts, ParameterResults, assess_parameters, merge_results, roll_up
+from marginwatch.assessment.structural import StructuralSection, assess_structural
+from marginwatch.assessment.tables import of_parameters, stack
+from marginwatch.schemas.config.margin import Parameter
+from marginwatch.schemas.kinds import MEASUREMENTS
+
+RED = ("red", "black")
+
+
+@dataclass(frozen=True, repr=False)
+class Assessed:
+    document: Json
+    memory: Json
+    charts: Charts
+
+
+def assess(inputs: Inputs) -> Assessed:
+    """Assess everything at once, from rows that are all in memory."""
+    structural = assess_structural(inputs)
+    readings = stack(MEASUREMENTS, [inputs.rows("measurements"), structural.measurements])
+    return assemble(inputs, structural, [assess_parameters(replace(inputs, tables={"measurements": readings}))])
+
+
+def for_parameters(inputs: Inputs, parameters: Iterable[Parameter], *readings: pd.DataFrame) -> Inputs:
+    """The inputs of some parameters alone. The first of `readings` has no other parameter's rows."""
+    config = inputs.config.model_copy(update={"parameters": tuple(parameters)})
+    keys = [(parameter.subsystem, parameter.name) for parameter in config.parameters]
+    rows = stack(MEASUREMENTS, [readings[0], *(of_parameters(extra, keys) for extra in readings[1:])])
+    return replace(inputs, config=config, tables={"measurements": rows}, cache={})
+
+
+def assemble(inputs: Inputs, structural: StructuralSection, shards: list[ParameterResults]) -> Assessed:
+    config = inputs.config
+    margins = merge_results(shards)
+    growth = assess_growth(inputs)
+    document: Json = {
+        "system": config.system,
+        "as_of": inputs.as_of.isoformat(),
+        "horizons": [int(horizon) if horizon == int(horizon) else horizon for horizon in config.horizons],
+        "subsystems": roll_up(config, margins.parameters),
+        "parameters": margins.parameters,
+        "growth": growth.growth,
+        "concerns": growth.concerns,
+        "plans": growth.plans,
+        "failure_classes": growth.failure_classes,
+        "structural": structural.entries,
+    }
+    add_flags(document, structural.flags)
+    add_flags(document, growth.flags)
+    document["functions"] = assess_functions(inputs, document)
+    # A parameter that leaves the configuration for a while keeps its frozen initial condition.
+    return Assessed(document, {**inputs.memory, **margins.memory}, margins.charts)
+
+
+def add_flags(document: Json, flags: Mapping[str, list[Json]]) -> None:
+    for subsystem in document["subsystems"]:
+        subsystem["flags"] = subsystem["flags"] + flags.get(subsystem["name"], [])
+
+
+def is_red(entry: Json) -> bool:
+    """Whether a subsystem or a parameter is red or black at present."""
+    return entry["cells"][0]["colour"] in RED

@@ -1,0 +1,66 @@
+"""Rows that more than one file gives: counted once where the files agree, and reported where they do not."""
+
+import numpy as np
+import pandas as pd
+
+from marginwatch.assessment.inputs import Json
+from marginwatch.assessment.tables import row_hashes
+from marginwatch.schemas.kinds import MEASUREMENTS, Kind
+
+
+def without_repeats(kind: Kind, rows: pd.DataFrame) -> pd.DataFrame:
+    """Drop rows that an earlier load gave. Equal rows within one load are replicates, and stay."""
+    suspects = _suspects(kind, rows) if kind.identity else rows.iloc[:0]
+    if suspects.empty:
+        return rows
+    keys = pd.DataFrame({"row": _hashes(kind, suspects, kind.identity), "load": suspects["load_id"]})
+    keys = keys[keys["row"].duplicated(keep=False)]
+    keys["replicate"] = keys.groupby(["row", "load"]).cumcount()
+    repeats = keys.index[keys.duplicated(["row", "replicate"])]
+    return rows.drop(index=repeats) if len(repeats) else rows
+
+
+def conflicts(rows: pd.DataFrame) -> list[Json]:
+    """Readings of one unit at one age that files give differently. Both stay in use: either may be the true one."""
+    suspects = _suspects(MEASUREMENTS, rows)
+    where = [name for name in MEASUREMENTS.identity if name not in ("value", "censored")]
+    suspects = suspects.assign(place=_hashes(MEASUREMENTS, suspects, where))
+    suspects = suspects[suspects["place"].duplicated(keep=False)]
+    by_place = suspects.groupby("place")
+    suspects = suspects[(by_place["load_id"].transform("nunique") > 1) & (by_place["date"].transform("nunique") < 2)]
+    found = []
+    for same in _grouped_records(suspects):
+        first = same[0]
+        when = f"age {first['age']:g}" if pd.notna(first["age"]) else f"{first['date']:%Y-%m-%d}"
+        sources = " but ".join(f"{row['value']:g} in {row['file']} line {row['line']}" for row in same[:4])
+        message = (
+            f"Files disagree about {first['subsystem']} / {first['parameter']} of {first['serial']} at {when}: "
+            f"{sources}. All are in use; retract the wrong one."
+        )
+        found.append({"subsystem": first["subsystem"], "parameter": first["parameter"], "message": message})
+    return found
+
+
+def _grouped_records(rows: pd.DataFrame) -> list[list[Json]]:
+    groups: dict[int, list[Json]] = {}
+    for row in rows.to_dict("records"):
+        groups.setdefault(row["place"], []).append(row)
+    return list(groups.values())
+
+
+def _suspects(kind: Kind, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows that could have a twin in another load."""
+    if rows.empty or (loads := rows["load_id"]).min() == loads.max():
+        return rows.iloc[:0]
+    possible = rows[kind.identity_needs].notna().to_numpy() if kind.identity_needs else np.ones(len(rows), bool)
+    if kind is MEASUREMENTS:
+        by_parameter = rows.groupby(["subsystem", "parameter"], sort=False)["load_id"]
+        possible = possible & (by_parameter.transform("first") != by_parameter.transform("last")).to_numpy()
+    return rows[possible]
+
+
+def _hashes(kind: Kind, rows: pd.DataFrame, columns: tuple[str, ...] | list[str]) -> np.ndarray:
+    if kind is MEASUREMENTS:
+        # The age places a reading, whether or not a file also gives its date.
+        rows = rows.assign(date=rows["date"].where(rows["age"].isna()))
+    return row_hashes(rows, columns)

@@ -1,0 +1,135 @@
+"""Assess, and put the assessment on record with its alerts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+from pydantic_core import from_json, to_json
+
+from marginwatch import __version__
+from marginwatch.assessment.document import Assessed
+from marginwatch.assessment.inputs import Json
+from marginwatch.steps.alerting import queue_alerts
+from marginwatch.steps.comparing import flag_cleared_reds, what_changed
+from marginwatch.steps.context import Basis, Run
+from marginwatch.steps.evaluation import MapShards, evaluate
+from marginwatch.steps.selection import Selection
+from marginwatch.store import assessments, contents, loads
+from marginwatch.store.assessments import Header
+from marginwatch.store.cache import FileCache
+from marginwatch.store.database import connect
+from marginwatch.store.sql import utc_now
+
+
+@dataclass(frozen=True, repr=False)
+class Outcome:
+    assessed: Assessed
+    header: Header
+    archive: dict[str, bytes]
+    """The configuration and the memories, by digest."""
+    previous: Json | None
+    """The assessment that this one follows, without its parameters."""
+    latest: Header | None
+
+    @property
+    def is_quiet(self) -> bool:
+        return self.latest is not None and self.header.says_the_same_as(self.latest)
+
+    @property
+    def is_repeat(self) -> bool:
+        return self.is_quiet and self.latest is not None and self.latest.as_of == self.header.as_of
+
+
+@dataclass(frozen=True, repr=False)
+class Start:
+    """Where an assessment takes up from."""
+
+    basis: Basis
+    memory: bytes
+    before: Header | None
+    previous: Json | None
+    latest: Header | None
+
+    def remembered(self) -> Json:
+        return from_json(self.memory)
+
+
+def assess(run: Run, map_shards: MapShards = map) -> Outcome:
+    """Compute the Engineering Index, reliability growth, structural margin and the cost of lost functions."""
+    return assess_with(run, FileCache(run.paths.cache, writable=not run.replay), map_shards)
+
+
+def starting_point(run: Run) -> Start:
+    with connect(run.paths) as connection:
+        made, revision = assessments.headers(connection), loads.revision(connection)
+        before = standing_on(made, run.as_of)
+        memory = contents.fetch(connection, before.memory_after) if before else b"{}"
+        previous = assessments.document(connection, before.id, parameters=False) if before else None
+    basis = Basis(run.as_of, run.today, revision, (before or made[0]).revision if run.replay else None)
+    return Start(basis, memory, before, previous, made[-1] if made else None)
+
+
+def assess_with(run: Run, cache: FileCache, map_shards: MapShards = map) -> Outcome:
+    start = starting_point(run)
+    selection, memory = Selection(run.paths, run.config, start.basis), start.remembered()
+    assessed = evaluate(selection, memory, cache, map_shards)
+
+    document = assessed.document
+    parts = (run.config.to_json().encode(), start.memory, to_json(assessed.memory))
+    configuration, memory_before, memory_after = digests = [contents.digest_of(part) for part in parts]
+    header = Header(
+        id=start.latest.id + 1 if start.latest else 1,
+        as_of=run.as_of,
+        made_at=utc_now(),
+        today=run.today,
+        software_version=__version__,
+        revision=start.basis.revision,
+        configuration=configuration,
+        memory_before=memory_before,
+        memory_after=memory_after,
+        colours="",
+    )
+    document["assessment"] = _provenance(header, document, run.replay)
+    if start.before and start.previous:
+        flag_cleared_reds(selection, start.before, start.previous, header, document, memory)
+    document["changes"] = what_changed(run.paths, start.before, start.previous, header, document, parts[0])
+    header = replace(header, colours=_colour_digest(document))
+    return Outcome(assessed, header, dict(zip(digests, parts, strict=True)), start.previous, start.latest)
+
+
+def record(run: Run, outcome: Outcome) -> None:
+    """Store the assessment and its alerts in one transaction. A replay or a repeat leaves the store as it is."""
+    document = outcome.assessed.document
+    if run.replay:
+        return
+    if outcome.is_repeat and outcome.previous:
+        document.update({key: outcome.previous[key] for key in ("assessment", "changes")})
+        return
+    with connect(run.paths, write=True) as connection:
+        contents.keep_all(connection, outcome.archive)
+        assessments.add(connection, outcome.header, document, quiet=outcome.is_quiet)
+        queue_alerts(connection, run.config, run.paths, outcome.header.id, document, outcome.previous)
+
+
+def standing_on(made: Sequence[Header], day: date) -> Header | None:
+    """The assessment in force on a day. One made for a later date must not mask a red that is new today."""
+    return next((header for header in reversed(made) if header.as_of <= day), None)
+
+
+def _provenance(header: Header, document: Json, replay: bool) -> Json:
+    return {
+        "id": None if replay else header.id,
+        "made_at": f"{header.made_at.isoformat()}Z",
+        "software_version": header.software_version,
+        "configuration": header.configuration,
+        "revision": header.revision,
+        "readings": sum(parameter["n"] for parameter in document["parameters"]),
+        "replay": replay,
+    }
+
+
+def _colour_digest(document: Json) -> str:
+    entries = document["subsystems"] + document["parameters"]
+    colours = [cell["colour"] + cell["cause"] for entry in entries for cell in entry["cells"]]
+    flags = [[flag["kind"] for flag in subsystem["flags"]] for subsystem in document["subsystems"]]
+    return contents.digest_of(to_json([colours, flags]))

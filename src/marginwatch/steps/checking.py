@@ -1,0 +1,59 @@
+"""A run's verdict on some files, reached by making that run on a copy of the store."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from marginwatch.reading import inbox
+from marginwatch.reading.configuration import load_config
+from marginwatch.steps.context import Run, today_for
+from marginwatch.steps.file_status import file_statuses
+from marginwatch.steps.intake import gate, ingest, store
+from marginwatch.steps.surveying import Survey, survey_files
+from marginwatch.store.database import copy_file, explained
+from marginwatch.store.locks import database_lock
+from marginwatch.workspace import WorkspacePaths
+
+Json = dict[str, Any]
+
+
+def check_against(paths: WorkspacePaths, files: Mapping[str, Path]) -> list[Json]:
+    """`files[]` for files under the names that they would have in a workspace's inbox."""
+    config = load_config(paths)
+    return _check(Run(paths, config, today_for(config), today_for(config)), files)
+
+
+def check_alone(files: Mapping[str, Path]) -> list[Json]:
+    """`files[]` with no workspace: whatever the files name counts as declared."""
+    from marginwatch.reading.draft import permissive_config
+
+    config = permissive_config(list(files.values()))
+    with TemporaryDirectory(prefix="marginwatch-") as empty:
+        return _check(Run(WorkspacePaths(Path(empty)), config, today_for(config), today_for(config)), files)
+
+
+def _check(run: Run, files: Mapping[str, Path]) -> list[Json]:
+    found = [inbox.look_at(path, name) for name, path in files.items()]
+    with on_a_copy(run) as trial:
+        survey = survey_files(trial, found, whole_inbox=False)
+        take_in(trial, survey)
+        return [status for status in file_statuses(trial, survey, recount=True) if status["path"] in files]
+
+
+def take_in(run: Run, survey: Survey) -> None:
+    for group in range(len(survey.groups)):
+        ingested = ingest(run, survey, group)
+        store(run, ingested, gate(run, ingested))
+
+
+@contextmanager
+def on_a_copy(run: Run) -> Iterator[Run]:
+    with TemporaryDirectory(prefix="marginwatch-") as folder:
+        copy = WorkspacePaths(Path(folder))
+        if run.paths.database.exists():
+            with explained(run.paths.database), database_lock(run.paths):
+                copy_file(run.paths.database, copy.database)
+        yield replace(run, paths=copy)

@@ -1,0 +1,75 @@
+"""What became of each file, as `run` and `check` tell it."""
+
+from collections import defaultdict
+from typing import Any
+
+from marginwatch.reading.inbox import Found
+from marginwatch.steps.context import Run
+from marginwatch.steps.surveying import Survey
+from marginwatch.store import loads
+from marginwatch.store.database import connect
+from marginwatch.store.loads import Load
+
+Json = dict[str, Any]
+
+
+def file_statuses(run: Run, found: Survey, *, recount: bool = False) -> list[Json]:
+    """`files[]`. An unchanged file counts no rows, unless `recount` asks for those it had on arrival."""
+    with connect(run.paths) as connection:
+        known = loads.every_load(connection)
+    by_digest = defaultdict(list)
+    for load in known:
+        by_digest[load.digest].append(load)
+    statuses = [
+        _status(file, by_digest[file.digest], found.revision, recount)
+        for file in found.found
+        if file.error or by_digest[file.digest]
+    ]
+    listed = {file.digest for file in found.found}
+    archived = [load for load in known if load.added > found.revision and load.digest not in listed]
+    return statuses + [_of_load(load.name, load, ["Read again from the archive."]) for load in archived]
+
+
+def not_read(found: Survey) -> list[Json]:
+    """Files of the inbox that could not be opened or are still being written, as entries of `quality.files`."""
+    waiting = "It is still being written, and is left for the next run."
+    return [
+        {"path": file.name, "kind": "", "state": "waiting" if file.waiting else "rejected"}
+        | {"accepted": 0, "rejected": 0, "messages": [file.error or waiting]}
+        for file in found.found
+        if not file.digest
+    ]
+
+
+def _status(file: Found, same: list[Load], since: int, recount: bool) -> Json:
+    if file.error:
+        return _entry(file.name, "rejected", "rejected", 0, 0, [file.error])
+    load = max(same, key=lambda load: (load.ended is None, load.name == file.name, load.id))
+    notes = []
+    if load.state == "retracted":
+        notes = ["It was retracted, so its rows are not in use."]
+    elif load.state == "replaced":
+        notes = [f"It is the same as an earlier version of {load.name}, so its rows are not in use."]
+    elif load.name != file.name:
+        notes = [f"It is the same as {load.name}."]
+    if load.state in ("held", "rejected") or (load.added > since and not notes):
+        return _of_load(file.name, load, notes)
+    if recount:
+        return _of_load(file.name, load, notes) | {"status": "unchanged"}
+    return _entry(file.name, "unchanged", load.state, 0, 0, notes)
+
+
+def _of_load(path: str, load: Load, notes: list[str]) -> Json:
+    status = "stored" if load.state == "stored" else "rejected"
+    return _entry(path, status, load.state, load.accepted, load.rejected, notes + load.messages)
+
+
+def _entry(path: str, status: str, state: str, accepted: int, rejected: int, messages: list[str]) -> Json:
+    return {
+        "path": path,
+        "status": status,
+        "state": state,
+        "accepted": accepted,
+        "rejected": rejected,
+        "messages": messages,
+    }

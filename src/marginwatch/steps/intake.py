@@ -1,0 +1,201 @@
+"""Ingest, gate and store a group of files."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+from duckdb import DuckDBPyConnection
+
+from marginwatch import reading
+from marginwatch.gates.measures import History
+from marginwatch.reading import Batch, FileResult, InputFile
+from marginwatch.steps.context import Run, progress
+from marginwatch.steps.rereading import ReadingRules
+from marginwatch.steps.surveying import Arrival, Survey
+from marginwatch.store import contents, decisions, loads, rows
+from marginwatch.store.database import connect
+from marginwatch.store.loads import Load
+from marginwatch.store.sql import utc_now
+
+HELD_ADVICE = "Save it again corrected, or use `marginwatch release` or `marginwatch retract`."
+EARLIER_STAYS = "The rows of its earlier version stay in use."
+_HISTORY_ROWS = 2_000_000
+_ROWS_TOLD = 5
+
+
+@dataclass(frozen=True, repr=False)
+class Incoming:
+    arrival: Arrival
+    content: bytes
+    earlier: list[Load]
+    """The loads whose place it takes if it is stored."""
+
+    @property
+    def in_use(self) -> Load | None:
+        return next((load for load in self.earlier if load.state == "stored"), None)
+
+
+@dataclass(frozen=True, repr=False)
+class Ingested:
+    files: list[Incoming]
+    batch: Batch
+    rules: ReadingRules
+
+
+@dataclass(frozen=True)
+class Verdict:
+    state: str
+    messages: list[str]
+
+
+def ingest(run: Run, found: Survey, group: int) -> Ingested:
+    """Read a group of files into typed rows, each judged by pandera."""
+    progress("Reading files", group, len(found.groups))
+    with connect(run.paths) as connection:
+        files = _incoming(connection, found.groups[group])
+    named = [InputFile(_mapped_name(file.arrival), file.content) for file in files]
+    return Ingested(files, reading.read_batch(named, run.config), found.rules)
+
+
+def gate(run: Run, ingested: Ingested) -> list[Verdict]:
+    """Judge each file against the stored history with Great Expectations."""
+    results, batch = ingested.batch.files, ingested.batch
+    findings = defaultdict(list)
+    if any(result.accepted for result in results):
+        from marginwatch.gates.judge import FileCounts, judge  # Great Expectations takes seconds to import
+
+        counts = [
+            FileCounts(file.arrival.name, r.accepted, r.rejected, r.missing, file.in_use.accepted if file.in_use else 0)
+            for file, r in zip(ingested.files, results, strict=True)
+        ]
+        for finding in judge(counts, batch.rows, _history(run, ingested), run.config, run.today):
+            findings[finding.file].append(finding)
+    told = _first_rejections(batch.rejected)
+    verdicts = []
+    for index, (file, result) in enumerate(zip(ingested.files, results, strict=True)):
+        messages = [*filter(None, [result.error]), *told[index], *result.messages]
+        # A file that is already in use is not held for a change of configuration.
+        trusted = file.arrival.again is not None and file.arrival.again.state == "stored"
+        holds = not trusted and any(finding.holds for finding in findings[index])
+        messages += [f"{'Held by' if holds and f.holds else 'Warning from'} {f.message}" for f in findings[index]]
+        state = "rejected" if _refused(result) else "held" if holds else "stored"
+        if state == "held":
+            messages.append(HELD_ADVICE)
+        if state != "stored" and file.in_use:
+            messages.append(EARLIER_STAYS)
+        verdicts.append(Verdict(state, messages))
+    return verdicts
+
+
+def store(run: Run, ingested: Ingested, verdicts: list[Verdict]) -> None:
+    """Keep the files, their rows and their rejected rows, in one transaction."""
+    if not ingested.files:
+        return
+    batch, rules = ingested.batch, ingested.rules
+    faults = batch.rejected.loc[batch.rejected["fault"] == "config", "file"].value_counts().to_dict()
+    now = utc_now()
+    with connect(run.paths, write=True) as connection:
+        revision, first_id = loads.next_revision(connection), loads.next_id(connection)
+        catalogue = contents.keep(connection, rules.catalogue)
+        contents.keep_all(connection, {file.arrival.digest: file.content for file in ingested.files})
+        new, replaced = [], []
+        for index, (file, result, verdict) in enumerate(zip(ingested.files, batch.files, verdicts, strict=True)):
+            arrival, stored = file.arrival, verdict.state == "stored"
+            replaced += [load.id for load in file.earlier if stored or _only_waited(load, arrival)]
+            new.append(
+                Load(
+                    id=first_id + index,
+                    path=_mapped_name(arrival),
+                    name=arrival.name,
+                    digest=arrival.digest,
+                    verdict=verdict.state,
+                    kinds=" ".join(result.kinds),
+                    accepted=result.accepted,
+                    rejected=result.rejected,
+                    missing=result.missing,
+                    config_faults=faults.get(index, 0) + len(result.unread_sheets) + len(result.unread_columns),
+                    messages=verdict.messages,
+                    received=arrival.again.received if arrival.again else run.today if run.replay else run.as_of,
+                    loaded_at=now,
+                    source=rules.source_digest(_mapped_name(arrival)),
+                    catalogue=catalogue,
+                    rules=rules.gates_digest,
+                    added=revision,
+                    used_from=revision if stored else None,
+                )
+            )
+        loads.end(connection, replaced, revision, "replaced")
+        loads.add(connection, new)
+        for kind, typed in batch.rows.items():
+            rows.add_rows(connection, kind, typed, first_id)
+        rows.add_rejected(connection, batch.rejected, first_id)
+        decisions.follow_retractions(connection, revision)
+
+
+def _mapped_name(arrival: Arrival) -> str:
+    return arrival.again.path if arrival.again else arrival.name
+
+
+def _only_waited(load: Load, arrival: Arrival) -> bool:
+    """Whether an earlier load was never in use, and gives way even to a version that is not stored."""
+    return load.state != "stored" and (load.name == arrival.name or load.digest == arrival.digest)
+
+
+def _refused(result: FileResult) -> bool:
+    return result.error is not None or (result.rejected > 0 and not result.accepted)
+
+
+def _incoming(connection: DuckDBPyConnection, arrivals: Sequence[Arrival]) -> list[Incoming]:
+    by_name, by_digest = defaultdict(list), defaultdict(list)
+    for load in loads.every_load(connection):
+        if load.ended is None:
+            by_name[load.name].append(load)
+            by_digest[load.digest].append(load)
+    files = []
+    for arrival in arrivals:
+        earlier, same = by_name[arrival.name], by_digest[arrival.digest]
+        if again := arrival.again:
+            if again.state == "stored":
+                earlier = [load for load in earlier if load.digest == again.digest]
+            if again.id in {load.id for load in earlier}:
+                files.append(Incoming(arrival, contents.fetch(connection, again.digest), earlier))
+        elif all(load.state == "rejected" for load in same) and (content := _content(arrival)) is not None:
+            files.append(Incoming(arrival, content, earlier + same))
+    return files
+
+
+def _content(arrival: Arrival) -> bytes | None:
+    """The bytes that the survey saw. A file that has changed since is left for the next run."""
+    assert arrival.path
+    try:
+        content = arrival.path.read_bytes()
+    except OSError:
+        return None
+    return content if contents.digest_of(content) == arrival.digest else None
+
+
+def _history(run: Run, ingested: Ingested) -> History:
+    past = {}
+    with connect(run.paths) as connection:
+        revision = loads.revision(connection)
+        in_use = [load for load in loads.every_load(connection) if load.state == "stored"]
+        for kind, typed in ingested.batch.rows.items() if in_use else ():
+            keys = None
+            if kind == "measurements":
+                keys = list(typed.groupby(["subsystem", "parameter"]).size().index)
+            past[kind] = rows.read_rows(connection, kind, in_use, revision, keys, latest=_HISTORY_ROWS)
+    return History(past, {index: file.in_use.id for index, file in enumerate(ingested.files) if file.in_use})
+
+
+def _first_rejections(rejected: pd.DataFrame) -> dict[int, list[str]]:
+    told: dict[int, list[str]] = defaultdict(list)
+    if rejected.empty:
+        return told
+    for row in rejected.groupby("file").head(_ROWS_TOLD).to_dict("records"):
+        sheet = f"Sheet {row['sheet']}, line" if pd.notna(row.get("sheet")) else "Line"
+        told[row["file"]].append(f"{sheet} {row['line']}: {row['reason']}")
+    for file, count in rejected["file"].value_counts().items():
+        if count > _ROWS_TOLD:
+            told[file].append(f"{count - _ROWS_TOLD} more rows were rejected: `marginwatch rejected` lists them.")
+    return told

@@ -1,0 +1,97 @@
+"""Questions to a workspace that change nothing in it. `status` imports this, so the heavy parts come late."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+from marginwatch.errors import MarginwatchError, UsageError
+from marginwatch.reading.configuration import require_workspace
+from marginwatch.schemas.config.base import suggestion
+from marginwatch.store import assessments
+from marginwatch.store.cache import FileCache
+from marginwatch.store.database import connect
+from marginwatch.workspace import WorkspacePaths
+
+if TYPE_CHECKING:
+    from marginwatch.assessment.document import Assessed
+    from marginwatch.assessment.inputs import Inputs
+    from marginwatch.steps.context import Run
+
+Json = dict[str, Any]
+REJECTED_COLUMNS = ["path", "sheet", "line", "kind", "fault", "reason", "text"]
+
+
+def latest_document(paths: WorkspacePaths, *, parameters: bool = True) -> Json:
+    """The stored assessment that was made last."""
+    if not paths.database.exists():
+        require_workspace(paths)
+    with connect(paths) as connection:
+        if made := assessments.headers(connection):
+            return assessments.document(connection, made[-1].id, parameters=parameters)
+    raise MarginwatchError(f"{paths.root} has not been assessed yet. Run `marginwatch run` first.")
+
+
+def subsystem_history(paths: WorkspacePaths, subsystem: str | None) -> list[Json]:
+    """The present colour of one subsystem, or of all, at each stored assessment."""
+    require_workspace(paths)
+    with connect(paths) as connection:
+        found = assessments.subsystem_history(connection, subsystem)
+        if subsystem is not None and not found:
+            known = {row["subsystem"] for row in assessments.subsystem_history(connection)}
+            raise UsageError(f'No stored assessment has a subsystem "{subsystem}".{suggestion(subsystem, known)}')
+    return found
+
+
+def rejected_rows(paths: WorkspacePaths) -> list[Json]:
+    """The rejected rows of each file's present version."""
+    from marginwatch.store import loads, rows
+
+    require_workspace(paths)
+    with connect(paths) as connection:
+        return rows.rejected_rows(connection, [load.id for load in loads.every_load(connection) if load.ended is None])
+
+
+def current_inputs(paths: WorkspacePaths, as_of: date | None = None) -> Inputs:
+    """What a run would assess now: the present configuration, and the inbox's rows whether stored or not."""
+    from marginwatch.assessment.inputs import Inputs
+    from marginwatch.steps.assessing import starting_point
+    from marginwatch.steps.selection import Selection
+
+    with _caught_up(paths, as_of) as run:
+        start = starting_point(run)
+        selection = Selection(run.paths, run.config, start.basis)
+        tables = selection.other_tables() | {"measurements": selection.readings(run.config.parameters)}
+        return Inputs(run.config, run.as_of, tables, start.remembered(), _cache(paths))
+
+
+def current_assessment(paths: WorkspacePaths, as_of: date | None = None) -> Assessed:
+    """What a run would conclude now."""
+    from marginwatch.steps.assessing import assess_with
+
+    with _caught_up(paths, as_of) as run:
+        assessed = assess_with(run, _cache(paths)).assessed
+    assessed.document["assessment"]["id"] = None
+    return assessed
+
+
+def current_document(paths: WorkspacePaths, as_of: date | None = None) -> Json:
+    return current_assessment(paths, as_of).document
+
+
+@contextmanager
+def _caught_up(paths: WorkspacePaths, as_of: date | None) -> Iterator[Run]:
+    from marginwatch.reading import inbox
+    from marginwatch.steps.checking import on_a_copy, take_in
+    from marginwatch.steps.framing import prepare
+    from marginwatch.steps.surveying import survey_files
+
+    with on_a_copy(prepare(paths, as_of)) as trial:
+        take_in(trial, survey_files(trial, inbox.scan(paths.inbox), whole_inbox=True))
+        yield trial
+
+
+def _cache(paths: WorkspacePaths) -> FileCache:
+    return FileCache(paths.cache, writable=False)

@@ -1,0 +1,73 @@
+"""When a change of configuration means that an archived file must be read again."""
+
+import json
+from collections.abc import Sequence
+from functools import cached_property
+
+from duckdb import DuckDBPyConnection
+
+from marginwatch import __version__, reading
+from marginwatch.schemas.config import Config
+from marginwatch.schemas.kinds import KINDS
+from marginwatch.store import contents, rows
+from marginwatch.store.loads import Load
+
+_LISTS = sorted({field.refers_to for kind in KINDS.values() for field in kind.fields if field.refers_to})
+
+
+class ReadingRules:
+    """The parts of a configuration that decide what a file's rows are. Thresholds are not among them."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+
+    @cached_property
+    def catalogue(self) -> bytes:
+        """The names that rows may use, and each parameter's units."""
+        names = {name: sorted(entry.name for entry in getattr(self.config, name)) for name in _LISTS}
+        parameters = sorted([p.subsystem, p.name, p.units or "", p.age_unit] for p in self.config.parameters)
+        return json.dumps({"names": names, "parameters": parameters}).encode()
+
+    @cached_property
+    def catalogue_digest(self) -> str:
+        return contents.digest_of(self.catalogue)
+
+    @cached_property
+    def gates_digest(self) -> str:
+        """What else could change the verdict on a file that was held or refused."""
+        gates = self.config.model_dump_json(include={"gates", "expectations"})
+        return contents.digest_of(f"{__version__} {gates}".encode())
+
+    def source_digest(self, name: str) -> str:
+        source = reading.match_source(self.config, name)
+        settings = source.model_dump_json(exclude_unset=True, exclude={"match"}) if source else ""
+        return contents.digest_of(settings.encode())
+
+    def outdated(self, connection: DuckDBPyConnection, loads: Sequence[Load]) -> list[Load]:
+        """Those of `loads` that might come out differently now."""
+        affected: set[int] = set()
+        for digest in {load.catalogue for load in loads} - {self.catalogue_digest}:
+            under = [load for load in loads if load.catalogue == digest]
+            affected |= self._affected(connection, json.loads(contents.fetch(connection, digest)), under)
+        return [
+            load
+            for load in loads
+            if load.id in affected
+            or load.source != self.source_digest(load.path)
+            or (load.state != "stored" and load.rules != self.gates_digest)
+        ]
+
+    def _affected(self, connection: DuckDBPyConnection, old: dict, loads: list[Load]) -> set[int]:
+        new = json.loads(self.catalogue)
+        gone = set(map(tuple, old["parameters"])) - set(map(tuple, new["parameters"]))
+        touched = rows.loads_with(connection, [(entry[0], entry[1]) for entry in gone]) if gone else set()
+        lost_a_name = any(set(names) - set(new["names"].get(key, ())) for key, names in old["names"].items())
+        return {
+            load.id
+            for load in loads
+            if load.id in touched
+            or load.config_faults
+            or load.state != "stored"
+            or (lost_a_name and load.kinds != "measurements")
+            or (gone and load.rejected)
+        }

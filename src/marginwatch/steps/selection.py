@@ -1,0 +1,77 @@
+"""The rows that an assessment rests on."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+import pandas as pd
+
+from marginwatch.assessment.inputs import Json
+from marginwatch.assessment.repeats import conflicts, without_repeats
+from marginwatch.assessment.replay import dates_of
+from marginwatch.assessment.tables import stack
+from marginwatch.schemas.config import Config
+from marginwatch.schemas.config.margin import Parameter
+from marginwatch.schemas.kinds import KINDS, MEASUREMENTS, Kind
+from marginwatch.steps.context import Basis
+from marginwatch.store import loads, rows
+from marginwatch.store.database import connect
+from marginwatch.store.loads import Load
+from marginwatch.workspace import WorkspacePaths
+
+
+class Selection:
+    """The store as it stood at one revision, seen from one date."""
+
+    def __init__(self, paths: WorkspacePaths, config: Config, basis: Basis) -> None:
+        self.paths, self.config, self.basis = paths, config, basis
+        with connect(paths) as connection:
+            self.every_load = loads.every_load(connection)
+        self.conflicts: list[Json] = []
+        """Disagreements among the readings handed out so far."""
+        self.postdated: list[pd.DataFrame] = []
+        """Readings left out so far because they are dated in the future."""
+
+    def loads_in(self, *states: str, revision: int | None = None) -> list[Load]:
+        revision = self.basis.revision if revision is None else revision
+        return [load for load in self.every_load if load.state_at(revision) in states]
+
+    def other_tables(self) -> dict[str, pd.DataFrame]:
+        """The rows in use of every kind but measurements."""
+        in_store = {kind for load in self.every_load for kind in load.kinds.split()}
+        kinds = [kind for kind in KINDS.values() if kind is not MEASUREMENTS and kind.name in in_store]
+        return {kind.name: self._in_time(kind, self._distinct(kind, self.loads_in("stored")), None) for kind in kinds}
+
+    def readings(self, parameters: Sequence[Parameter]) -> pd.DataFrame:
+        found = self._distinct(MEASUREMENTS, self.loads_in("stored"), parameters)
+        self.conflicts += conflicts(found)
+        if (late := found["date"] >= pd.Timestamp(self.basis.today + timedelta(days=1))).any():
+            self.postdated.append(found[late])
+        return self._in_time(MEASUREMENTS, found, parameters)
+
+    def readings_if_released(self, parameters: Sequence[Parameter]) -> pd.DataFrame:
+        """The readings that there would be if no file were held and none of them were dated in the future."""
+        held = self.loads_in("held")
+        names = {load.name for load in held}
+        chosen = [load for load in self.loads_in("stored") if load.name not in names] + held
+        found = self._distinct(MEASUREMENTS, chosen, parameters)
+        return self._in_time(MEASUREMENTS, self.not_postdated(found), parameters)
+
+    def not_postdated(self, readings: pd.DataFrame) -> pd.DataFrame:
+        late = readings["date"] >= pd.Timestamp(self.basis.today + timedelta(days=1))
+        return readings.assign(date=readings["date"].mask(late, pd.Timestamp(self.basis.as_of)))
+
+    def _distinct(self, kind: Kind, chosen: list[Load], parameters: Sequence[Parameter] | None = None) -> pd.DataFrame:
+        keys = None if parameters is None else [(parameter.subsystem, parameter.name) for parameter in parameters]
+        with connect(self.paths) as connection:
+            found = rows.read_rows(connection, kind.name, chosen, self.basis.revision, keys)
+        return without_repeats(kind, found)
+
+    def _in_time(self, kind: Kind, found: pd.DataFrame, parameters: Sequence[Parameter] | None) -> pd.DataFrame:
+        if "date" not in found:
+            return found
+        end = pd.Timestamp(self.basis.as_of + timedelta(days=1))
+        if self.basis.undated_revision is None:
+            late = found["date"] >= end
+            return (found[~late] if late.any() else found).reset_index(drop=True)
+        then = self._distinct(kind, self.loads_in("stored", revision=self.basis.undated_revision), parameters)
+        return stack(kind, [then[dates_of(then, self.config).isna()], found[dates_of(found, self.config) < end]])

@@ -1,0 +1,123 @@
+"""Compare the inbox with the store: what is new, what is known, and what must be read again."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from marginwatch.reading import inbox
+from marginwatch.reading.inbox import Found
+from marginwatch.steps.context import Run
+from marginwatch.steps.rereading import ReadingRules
+from marginwatch.store import contents, loads
+from marginwatch.store.database import connect
+from marginwatch.store.loads import Load
+
+GROUP_BYTES = 128 << 20
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """A file to read."""
+
+    name: str
+    digest: str
+    size: int
+    path: Path | None = None
+    again: Load | None = None
+    """The load that this reads again, from the archive."""
+
+
+@dataclass(frozen=True, repr=False)
+class Survey:
+    found: Sequence[Found]
+    groups: list[list[Arrival]]
+    """Files that are read, judged and stored together."""
+    rules: ReadingRules
+    revision: int
+    """The store's, before any of this."""
+
+
+def survey(run: Run) -> Survey:
+    """Find the files that are new, changed, or to be read again under a changed configuration."""
+    return survey_files(run, inbox.scan(run.paths.inbox), whole_inbox=True)
+
+
+def survey_files(run: Run, found: Sequence[Found], *, whole_inbox: bool) -> Survey:
+    rules = ReadingRules(run.config)
+    with connect(run.paths) as connection:
+        known, revision = loads.every_load(connection), loads.revision(connection)
+        live = [load for load in known if load.ended is None]
+        renamed = _renames(live, found) if whole_inbox else {}
+        live = [replace(load, name=renamed[load.id]) if load.id in renamed else load for load in live]
+        arrivals, gone = _arrivals([file for file in found if file.digest], known, live, rules)
+        if whole_inbox:
+            present = {file.name for file in found}
+            gone |= {load.id for load in live if _unreadable(load) and load.name not in present}
+        newest = {(load.name, load.digest): load for load in live if load.id not in gone}
+        outdated = rules.outdated(connection, list(newest.values()))
+        sizes = contents.sizes(connection) if outdated else {}
+    if renamed or gone:
+        with connect(run.paths, write=True) as connection:
+            loads.rename(connection, renamed)
+            if gone:
+                loads.end(connection, sorted(gone), loads.next_revision(connection), "replaced")
+    again = [Arrival(load.name, load.digest, sizes.get(load.digest, 0), again=load) for load in outdated]
+    return Survey(found, _grouped(again + arrivals), rules, revision)
+
+
+def _unreadable(load: Load) -> bool:
+    return load.state == "rejected" and not load.rejected
+
+
+def _renames(live: Sequence[Load], found: Sequence[Found]) -> dict[int, str]:
+    """Loads whose file is now under another name, so that saving it again there replaces them."""
+    present = {file.name for file in found}
+    taken = {load.name for load in live}
+    free = {file.digest: file.name for file in reversed(found) if file.name not in taken}
+    return {
+        load.id: free[load.digest]
+        for load in live
+        if load.name not in present and load.digest in free and load.state != "rejected"
+    }
+
+
+def _arrivals(
+    ready: Sequence[Found], known: Sequence[Load], live: Sequence[Load], rules: ReadingRules
+) -> tuple[list[Arrival], set[int]]:
+    """The files to read, and the loads whose file was saved over with bytes that the store already has."""
+    by_digest, by_name = defaultdict(list), defaultdict(list)
+    for load in known:
+        by_digest[load.digest].append(load)
+    for load in live:
+        by_name[load.name].append(load)
+    in_inbox = {file.digest for file in ready}
+    arrivals, gone, coming = [], set(), set()
+    for file in ready:
+        own = by_name[file.name]
+        states = [load.state for load in own if load.digest == file.digest]
+        taken = [load for load in by_digest[file.digest] if load.verdict != "rejected" or load.state == "retracted"]
+        reverted = any(load.name == file.name for load in taken) and all(load.state == "replaced" for load in taken)
+        # A copy that no [[source]] fits must not stand in for the one that has a mapping.
+        twin = (file.digest, rules.source_digest(file.name))
+        if not states and (reverted or not taken) and twin not in coming:
+            arrivals.append(Arrival(file.name, file.digest, file.size, file.path))
+            coming.add(twin)
+        elif "stored" in (states or [load.state for load in taken]):
+            gone |= {load.id for load in own if load.digest not in in_inbox}
+    return arrivals, gone
+
+
+def _grouped(arrivals: list[Arrival]) -> list[list[Arrival]]:
+    groups: list[list[Arrival]] = []
+    size, names, digests = 0, set(), set()
+    for arrival in arrivals:
+        # Two versions of a file, or two copies, must each see what became of the other.
+        if not groups or size + arrival.size > GROUP_BYTES or arrival.name in names or arrival.digest in digests:
+            groups.append([])
+            size, names, digests = 0, set(), set()
+        groups[-1].append(arrival)
+        size += arrival.size
+        names.add(arrival.name)
+        digests.add(arrival.digest)
+    return groups
