@@ -1,0 +1,229 @@
+"""Which column of a table holds which field of a kind."""
+
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from marginwatch.reading import units
+from marginwatch.reading.cells.dates import YEAR_ONLY, parse_date
+from marginwatch.reading.cells.numbers import parse_number
+from marginwatch.reading.cells.text import MISSING, fold, quote, tidy
+from marginwatch.reading.formats.sheet import Row
+from marginwatch.reading.headers import (
+    CONTAINED,
+    GUESSED,
+    SYNONYM,
+    Header,
+    find_column,
+    meanings,
+    parse_header,
+)
+from marginwatch.reading.names import Names
+from marginwatch.schemas.config.base import suggestion
+from marginwatch.schemas.config.sources import Source
+from marginwatch.schemas.kinds import MEASUREMENTS, Field, Kind
+
+_CLOCK_TIME = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[aApP][mM])?")
+
+
+@dataclass
+class Candidate:
+    """A row that may be the header, with some of the rows below it."""
+
+    row: Row
+    below: list[Row]
+
+    @cached_property
+    def headers(self) -> list[Header]:
+        cells = self.row.cells
+        return [parse_header(cell.lstrip("# ") if column == 0 else cell) for column, cell in enumerate(cells)]
+
+    def sample(self, column: int) -> list[str]:
+        return [cell for row in self.below if (cell := tidy(row.cell(column))).casefold() not in MISSING]
+
+    def is_numeric(self, column: int) -> bool:
+        sample = self.sample(column)
+        return bool(sample) and 2 * sum(parse_number(cell) is not None for cell in sample) >= len(sample)
+
+    def is_dates(self, column: int) -> bool:
+        """Bare numbers count only if they are all years."""
+        sample = self.sample(column)
+        years = [bool((moment := parse_date(cell)) and moment.signs & YEAR_ONLY) for cell in sample]
+        spelled = sum(parse_date(cell) is not None and not parse_number(cell) for cell in sample)
+        return bool(sample) and (all(years) or 2 * spelled >= len(sample))
+
+
+@dataclass(frozen=True)
+class WideColumn:
+    """A column of readings whose header gives some of their fields."""
+
+    column: int
+    fields: dict[str, str]
+    unit: str | None
+
+
+@dataclass
+class Binding:
+    kind: Kind
+    columns: dict[str, int] = field(default_factory=dict)
+    constants: dict[str, str] = field(default_factory=dict)
+    wide: list[WideColumn] = field(default_factory=list)
+    unit_columns: dict[str, int] = field(default_factory=dict)
+    """Columns such as "age unit", by the field whose unit they give."""
+    clock_column: int | None = None
+    """A time of day that goes with the date."""
+    guessed: set[str] = field(default_factory=set)
+    """Fields that were recognised by their cells rather than by their header."""
+    absent: list[str] = field(default_factory=list)
+    """Complaints about headers that the source names and the row lacks."""
+    ambiguity: str | None = None
+
+    def has(self, name: str) -> bool:
+        from_wide = bool(self.wide) and (name == "value" or name in self.wide[0].fields)
+        return name in self.columns or name in self.constants or from_wide
+
+    def lacking(self) -> list[tuple[str, ...]]:
+        """The fields, or groups of which one is needed, that nothing supplies."""
+        needs = [*((f.name,) for f in self.kind.fields if f.required and f.default is None), *self.kind.one_of]
+        return [group for group in needs if not any(map(self.has, group))]
+
+    def used(self) -> set[int]:
+        clock = () if self.clock_column is None else (self.clock_column,)
+        return {*self.columns.values(), *self.unit_columns.values(), *(wide.column for wide in self.wide), *clock}
+
+    def numeric_columns(self) -> list[int]:
+        numbers = [self.columns[f.name] for f in self.kind.fields if f.type == "number" and f.name in self.columns]
+        return [*numbers, *(wide.column for wide in self.wide)]
+
+
+def bind(kind: Kind, candidate: Candidate, source: Source, names: Names, reserved: set[int]) -> Binding:
+    """The source's mapping first, then each other field's best header outside the `reserved` columns."""
+    binding, headers = Binding(kind), candidate.headers
+    for name, wanted in source.columns.items():
+        found = find_column(headers, wanted) if wanted != "" else [-1]
+        if not found:
+            hint = suggestion(str(wanted), [header.text[:100] for header in headers[:200]])
+            binding.absent.append(
+                f"there is no column {quote(str(wanted))}, which its [[source]] gives for {name}.{hint}"
+            )
+        elif wanted != "":
+            binding.columns[name] = found[0]
+            if len(found) > 1:
+                binding.ambiguity = _ambiguous(name, found[:2], headers)
+    settled = {*source.columns, *source.constants}
+    offers = sorted(
+        (rank, column, fitting.name)
+        for column, header in enumerate(headers)
+        if column not in reserved
+        for fitting, nominal in meanings(kind.name, header)
+        if fitting.name not in settled and (rank := _rank(fitting, nominal, candidate, column, names)) is not None
+    )
+    taken, ranks = set(binding.columns.values()), {}
+    for rank, column, name in offers:
+        if column in taken:
+            continue
+        if name not in binding.columns:
+            binding.columns[name], ranks[name] = column, rank
+            taken.add(column)
+        elif _is_rival(kind, name, ranks[name], rank) and candidate.sample(column) != candidate.sample(
+            binding.columns[name]
+        ):
+            binding.ambiguity = _ambiguous(name, [binding.columns[name], column], headers)
+    if kind is MEASUREMENTS:
+        _guess_from_cells(binding, candidate, names, settled, taken | reserved)
+    _find_unit_columns(binding, headers)
+    return binding
+
+
+def _rank(fitting: Field, rank: int, candidate: Candidate, column: int, names: Names) -> int | None:
+    """A synonym counts only where the cells bear it out: a "result" may be a number or "pass"."""
+    if rank < SYNONYM or not (sample := candidate.sample(column)):
+        return rank
+    if fitting.type == "number":
+        return rank if candidate.is_numeric(column) or any(map(parse_number, sample)) else None
+    if fitting.type == "date":
+        return rank if any(map(parse_date, sample)) else None
+    lookup = names.parameters if fitting.name == "parameter" else names.lists.get(fitting.refers_to or "")
+    if lookup is None or any(map(lookup.find, sample)):
+        return rank
+    return GUESSED + rank if fitting.required and not candidate.is_numeric(column) else None
+
+
+def _is_rival(kind: Kind, name: str, best: int, rank: int) -> bool:
+    """Two synonyms for a number leave it open which is meant; for a label, the usual one will do."""
+    number = any(f.name == name and f.type == "number" for f in kind.fields)
+    return rank == best or (number and SYNONYM <= best <= rank < CONTAINED) or rank < SYNONYM
+
+
+def _ambiguous(name: str, columns: list[int], headers: list[Header]) -> str:
+    both = " and ".join(f"{column + 1} ({quote(headers[column].text)})" for column in columns)
+    return (
+        f"columns {both} could both be {name}. Choose one in a [[source]]: columns = {{ {name} = {columns[0] + 1} }}."
+    )
+
+
+def _guess_from_cells(binding: Binding, candidate: Candidate, names: Names, settled: set[str], taken: set[int]) -> None:
+    """Headers such as "unit", "time" and "year" mean different things in different files."""
+    guesses: dict[str, list[int]] = {}
+    for column, header in enumerate(candidate.headers):
+        if column not in taken and (name := _guess(header, candidate, column, names)):
+            guesses.setdefault(name, []).append(column)
+    dated = binding.has("date") or "date" in settled
+    for name, columns in guesses.items():
+        if name == "clock":
+            binding.clock_column = columns[0] if "date" in binding.columns else None
+        elif (
+            name in settled or binding.has(name) or (name == "age" and dated and _is_calendar_part(candidate, columns))
+        ):
+            continue
+        elif name == "date" and _is_calendar_part(candidate, guesses.get("age", [])):
+            binding.ambiguity = "its dates are split over several columns. Join them into one, as in 2024-01-31."
+        else:
+            binding.columns[name] = columns[0]
+            binding.guessed.add(name)
+            if name == "age" and len(columns) > 1:
+                binding.ambiguity = _ambiguous(name, columns[:2], candidate.headers)
+
+
+def _is_calendar_part(candidate: Candidate, columns: list[int]) -> bool:
+    return any(fold(candidate.headers[column].text) in ("time", "year", "month", "week", "day") for column in columns)
+
+
+def _guess(header: Header, candidate: Candidate, column: int, names: Names) -> str | None:
+    word = fold(header.text)
+    if word == "unit":
+        return "units" if _holds_units(candidate.sample(column), names) else "serial"
+    unit = units.canonical(header.unit or "")
+    if fold(header.name) in ("time", "zeit") or (not header.name and (unit in units.TIME_UNITS or unit == "cycles")):
+        if word in ("min", "mins", "second"):
+            return None
+        if (sample := candidate.sample(column)) and all(map(_CLOCK_TIME.fullmatch, sample)):
+            return "clock"
+        if candidate.is_dates(column) and (word == "year" or not candidate.is_numeric(column)):
+            return "date"
+        stamps = all((number := parse_number(cell)) and number.value > 1e8 for cell in sample)
+        return "date" if sample and stamps and word == "time" else "age"
+    if not header.name and unit in ("degC", "degF", "kelvin"):
+        return "temperature"
+    return None
+
+
+def _holds_units(sample: list[str], names: Names) -> bool:
+    if any(cell in names.declared_units or (len(cell) > 1 and units.is_common_unit(cell)) for cell in sample):
+        return True
+    # Items are often called A, B, C or U1, which pint would take for units.
+    words = set(sample)
+    if any(map(str.isdigit, "".join(words))) or (len(words) > 1 and all(len(word) == 1 for word in words)):
+        return False
+    return bool(words) and all(map(units.is_unit, words))
+
+
+def _find_unit_columns(binding: Binding, headers: list[Header]) -> None:
+    for column, header in enumerate(headers):
+        if "unit" in (word := fold(header.text)) and column not in binding.columns.values():
+            for name, bound in binding.columns.items():
+                if bound in binding.numeric_columns() and word.removesuffix("s") in (
+                    f"{fold(name)}unit",
+                    f"{fold(headers[bound].name)}unit",
+                ):
+                    binding.unit_columns[name] = column

@@ -1,0 +1,156 @@
+"""The decimal mark and the order of day and month: settled for a whole column, from all its rows, or asked for."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from marginwatch.reading.cells import dates
+from marginwatch.reading.cells.numbers import COMMA, COMMA_UNSURE, HUNDREDS, POINT, POINT_UNSURE, THOUSANDS
+from marginwatch.reading.chunk import Chunk, Run
+from marginwatch.reading.table import Table
+
+Evidence = dict[Table, dict[str, int]]
+"""For each table and field, the signs that any of its cells gave."""
+
+_UNSURE = POINT_UNSURE | COMMA_UNSURE
+_EITHER = dates.EITHER | dates.EITHER_DOTTED
+_ORDERS = dates.DAY_FIRST | dates.MONTH_FIRST
+
+
+def gather_evidence(chunks: list[Chunk]) -> Evidence:
+    evidence: Evidence = defaultdict(lambda: defaultdict(int))
+    for chunk in chunks:
+        starts = [run.rows.start for run in chunk.runs]
+        for name, signs in chunk.signs.items():
+            for run, seen in zip(chunk.runs, np.bitwise_or.reduceat(signs, starts).tolist(), strict=True):
+                evidence[run.table][name] |= seen
+    return evidence
+
+
+def settle(chunk: Chunk, evidence: Evidence) -> None:
+    """Give each cell with two meanings the one that its column has, or reject its row."""
+    for field_type, settle_column in (("number", _settle_numbers), ("date", _settle_dates)):
+        names = [field.name for field in chunk.kind.fields if field.type == field_type and field.name in chunk.signs]
+        for run in chunk.runs:
+            seen = evidence[run.table]
+            anywhere = 0
+            for name in names:
+                anywhere |= seen[name]
+            for name in names:
+                settle_column(chunk, run, name, seen[name], anywhere)
+                if factor := run.table.source.scale.get(name) if field_type == "number" else None:
+                    chunk.values[name][run.rows] *= factor
+    chunk.signs.clear()
+    chunk.other.clear()
+
+
+def decimal_mark(separator: str | None, own: int, anywhere: int) -> str | None:
+    """The mark of a column that has cells such as 1.234 or 1,234; None where it cannot be told."""
+    # 500 beside 1.000 looks like thousands, unless the column also has a bare 1000.
+    grouped = own & HUNDREDS and not own & THOUSANDS
+    if separator is None:
+        # Numbers stored as numbers always come with a point, and say nothing about those typed as text.
+        return "." if not own & COMMA_UNSURE else "," if anywhere & COMMA else None
+    if own & (POINT | COMMA):
+        return {POINT: ".", COMMA: ","}.get(own & (POINT | COMMA))
+    if own & _UNSURE == _UNSURE:
+        return {POINT: ".", COMMA: ","}.get(anywhere & (POINT | COMMA))
+    mark, same, contrary = (".", POINT, COMMA) if own & POINT_UNSURE else (",", COMMA, POINT)
+    usual = {",": ".", ";": ","}.get(separator)
+    if anywhere & contrary:
+        other = "," if mark == "." else "."
+        return other if not anywhere & same and (grouped or usual == other) else None
+    if anywhere & same or (mark == "." and separator == ","):
+        return mark
+    if grouped or anywhere & _UNSURE == _UNSURE:
+        return None
+    return mark if mark in (".", usual) else None
+
+
+def _settle_numbers(chunk: Chunk, run: Run, name: str, own: int, anywhere: int) -> None:
+    table, rows = run
+    declared, typed = table.source.decimal, table.sheet.separator is None
+    if not own & _UNSURE and not declared:
+        return
+    signs, values = chunk.signs[name][rows], chunk.values[name][rows]
+    if declared and (contrary := COMMA if declared == "." else 0 if typed else POINT) & own:
+        reason = f'{name} is not written with decimal = "{declared}", as its [[source]] says. Correct one of them.'
+        chunk.reject(signs & contrary > 0, "config", reason, rows)
+    mark = declared or decimal_mark(table.sheet.separator, own, anywhere)
+    unsure = signs & (COMMA_UNSURE if typed else _UNSURE) > 0
+    if not unsure.any():
+        return
+    first = int(unsure.argmax())
+    cell = f"{values[first]:.3f}".replace(".", "," if signs[first] & COMMA_UNSURE else ".")
+    setting = 'decimal = "," or decimal = "." in a [[source]]'
+    if mark is None:
+        reason = (
+            f'{name} "{cell}" (line {chunk.lines[rows][first]}) could be {values[first]:g} or '
+            f"{values[first] * 1000:.0f}, and the rest of the file does not settle it. Set {setting}."
+        )
+        chunk.reject(unsure, "config", reason, rows)
+        return
+    thousands = unsure & (signs & (COMMA_UNSURE if mark == "." else POINT_UNSURE) > 0)
+    values[thousands] = chunk.other[name][rows][thousands]
+    shown = anywhere & (POINT if mark == "." else COMMA)
+    if (
+        not declared
+        and not shown
+        and table.sheet.separator == ";"
+        and not any("decimal" in m for m in table.result.messages)
+    ):
+        table.note(f'{name} "{cell}" was read as {values[first]:g}. If the mark separates thousands, set {setting}.')
+
+
+def _settle_dates(chunk: Chunk, run: Run, name: str, own: int, anywhere: int) -> None:
+    table, rows = run
+    if not own & ~(dates.ISO_EARLY | dates.ISO_LATE):
+        return
+    signs, day_first = chunk.signs[name][rows], table.day_first(name)
+    setting = "day_first = true or false in a [[source]]"
+    if own & dates.YEAR_ONLY:
+        table.note(f"Where {name} is only a year, it was read as 1 January.")
+    if day_first is not None:
+        reason = f"{name} does not have the {'day' if day_first else 'month'} first, as day_first or its header says."
+        chunk.reject(
+            signs & (dates.MONTH_FIRST if day_first else dates.DAY_FIRST) > 0, "data", f"{reason} Correct it.", rows
+        )
+    elif own & dates.YEAR_UNSURE and not own & dates.MONTH_FIRST:
+        reason = (
+            f'{name} has a two-digit year that could stand first or last. Set {setting}, or date_format = "%y-%m-%d".'
+        )
+        return chunk.reject(signs & (dates.YEAR_UNSURE | _ORDERS | _EITHER) > 0, "config", reason, rows)
+    elif own & _ORDERS == _ORDERS:
+        reason = f"{name} has the day first in some rows and the month first in others. Correct them, or set {setting}."
+        return chunk.reject(signs & (_ORDERS | _EITHER) > 0, "config", reason, rows)
+    elif _half_converted(table, own):
+        reason = (
+            f"{name} is text after the 12th of a month and a date before it, so the spreadsheet has probably swapped "
+            f"day and month. Enter the dates again or, if they are right, set {setting}."
+        )
+        return chunk.reject(signs & dates.ISO_EARLY > 0, "config", reason, rows)
+    else:
+        day_first = {dates.DAY_FIRST: True, dates.MONTH_FIRST: False}.get(own & _ORDERS or anywhere & _ORDERS)
+    if not (either := signs & _EITHER > 0).any():
+        return None
+    if day_first is None and not own & dates.EITHER:
+        table.note(f"Dates with dots were read as day.month.year. If that is wrong, set {setting}.")
+    elif day_first is None:
+        first = int(either.argmax())
+        one, other = (
+            f"{meaning[name][rows][first].item():%d %B %Y}".lstrip("0") for meaning in (chunk.values, chunk.other)
+        )
+        reason = (
+            f"{name} in line {chunk.lines[rows][first]} could be {one} or {other}, and no date in the column "
+            f"shows whether day or month comes first. Set {setting}."
+        )
+        chunk.reject(either, "config", reason, rows)
+    elif not day_first:
+        chunk.values[name][rows][either] = chunk.other[name][rows][either]
+    return None
+
+
+def _half_converted(table: Table, own: int) -> bool:
+    """The mark of a spreadsheet that opened 01/02/2024 in the wrong locale, and could not convert 13/02/2024."""
+    halves = own & dates.ISO_EARLY and own & _ORDERS and not own & (dates.ISO_LATE | _EITHER)
+    return bool(halves) and table.sheet.name is not None

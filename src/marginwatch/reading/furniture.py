@@ -1,0 +1,128 @@
+"""Rows among the data that are not data: blanks, comments, totals, repeated headers and footers."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow.compute as pc
+
+from marginwatch.errors import InputError
+from marginwatch.reading.cells.dates import parse_date
+from marginwatch.reading.cells.numbers import parse_number
+from marginwatch.reading.cells.text import PADDING, fold, matches, tidy
+from marginwatch.reading.formats.sheet import Block, Row, Sheet
+from marginwatch.reading.headers import parse_header
+from marginwatch.reading.names import Names
+
+_SUMMARY = (
+    r"(?:grand |sub-? ?)?totals?|sum|summe|gesamt|average|avg|mean|median|mittelwert|moyenne|min|minimum|max|maximum"
+    r"|std|std\.? ?dev|st\.? ?dev|sd|standard deviation|count"
+)
+_IS_SUMMARY = re.compile(rf"(?:{_SUMMARY})(?: of .*| ?\(.*\))?[.: ]*|.* total", re.IGNORECASE)
+_LONGEST_FOOTER = 40
+
+
+@dataclass
+class Screen:
+    """Takes the furniture out of the rows under a header, and remembers where it stood."""
+
+    sheet: Sheet
+    header: Row
+    numeric_columns: list[int]
+    names: Names
+    summaries: bool = True
+    """Whether rows that begin with words such as Total or Mean are furniture."""
+    skipped: list[int] = field(default_factory=list)
+
+    def blocks(self, after: int) -> Iterator[Block]:
+        words = {re.escape(parse_header(cell).name[:40].lower()) for cell in self.header.filled()[:40]}
+        plain = sorted(word for word in words if word and word.isascii())
+        suspect = rf"(?i)^[ \t]*(?:$|#|//|[-=_*]{{3}}|[^\x21-\x7e]|(?:{'|'.join([_SUMMARY, *plain])})\b)| total$"
+        held = None
+        for block in self.sheet.blocks(after, len(self.header.cells)):
+            block = self._screened(block, suspect)
+            if len(block.lines):
+                if held:
+                    yield held
+                held = block
+        if held:
+            yield self._without_footer(held)
+
+    def _screened(self, block: Block, suspect: str) -> Block:
+        lead = block.columns[0]
+        # In a large table, a first column left empty must not send every row down the slow path.
+        for column in block.columns[1:] if len(lead) > 500 else ():
+            if not pc.any(empty := pc.equal(lead, "")).as_py():
+                break
+            lead = pc.if_else(empty, column, lead)
+        if len(lead) > 500:
+            words = pc.dictionary_encode(lead)
+            suspects = matches(words.dictionary, suspect)
+            worth = [self._may_lead_furniture(word) for word in words.dictionary.filter(suspects).to_pylist()]
+            suspects[suspects] = worth
+            positions = np.flatnonzero(suspects[words.indices.to_numpy()])
+        else:
+            positions = np.flatnonzero(matches(lead, suspect))
+        if not len(positions):
+            return block
+        keep = np.ones(len(lead), bool)
+        keep[positions] = [not self._is_furniture(row) for row in block.take(positions).rows()]
+        return block if keep.all() else block.take(np.flatnonzero(keep))
+
+    def _may_lead_furniture(self, word: str) -> bool:
+        return not self.names.is_declared(tidy(word))
+
+    def _is_furniture(self, row: Row) -> bool:
+        cells = [text for cell in row.cells if (text := cell.strip(PADDING))]
+        if not cells:
+            return row.line not in self.sheet.flaws
+        numbers = any(parse_number(row.cell(column)) for column in self.numeric_columns)
+        summary = self.summaries and _IS_SUMMARY.fullmatch(cells[0]) and not self._is_among_labels(row, cells)
+        remark = cells[0].startswith(("#", "//", "---", "===", "___", "***")) and not numbers
+        if summary or remark or self._repeats_header(row, numbers):
+            self.skipped.append(row.line)
+            return True
+        return False
+
+    def _is_among_labels(self, row: Row, cells: list[str]) -> bool:
+        """A parameter may be called "max", and a unit of time "min", in a row that is otherwise whole."""
+        if self.names.is_declared(cells[0]):
+            return True
+        whole = len(cells) >= len(self.header.filled())
+        return whole and any(parse_date(cell) and not parse_number(cell) for cell in cells[1:])
+
+    def _repeats_header(self, row: Row, numbers: bool) -> bool:
+        if [fold(cell) for cell in row.cells] == [fold(cell) for cell in self.header.cells]:
+            return True
+        known = {fold(parse_header(cell).name) for cell in self.header.filled()} - {""}
+        shared = known & {fold(parse_header(cell).name) for cell in row.filled()}
+        dated = fold(row.cell(0)) == fold(self.header.cell(0)) and any(map(parse_date, row.filled()))
+        if (len(shared) > 1 and not numbers) or (shared and dated):
+            raise InputError(
+                f"a second table with other headers begins in line {row.line}. Give each table a sheet or a file."
+            )
+        return False
+
+    def _without_footer(self, block: Block) -> Block:
+        end = len(block.lines)
+        while end > max(0, len(block.lines) - _LONGEST_FOOTER):
+            row = Row(int(block.lines[end - 1]), [column[end - 1].as_py() for column in block.columns])
+            if not self._is_footer(row):
+                break
+            self.skipped.append(row.line)
+            end -= 1
+        return block if end == len(block.lines) else block.take(np.arange(end))
+
+    def _is_footer(self, row: Row) -> bool:
+        """A closing remark or signature. Whatever could be a damaged row of data is left to be rejected."""
+        cells = row.filled()
+        if self.sheet.keyed or not cells or parse_number(cells[0]) or parse_date(cells[0]):
+            return False
+        if any(map(self.names.is_declared, cells)):
+            return False
+        if cells[0].endswith(":") or cells[0].startswith("```") or re.match(r"[^\W\d][\w .]*: ", cells[0]):
+            return True
+        prose = " " in cells[0] or fold(cells[0]) in ("end", "eof", "ende", "notes", "confidential")
+        numbers = any(parse_number(row.cell(column)) for column in self.numeric_columns)
+        return prose and not numbers and (len(cells) == 1 or 2 * len(cells) <= len(self.header.filled()))

@@ -1,0 +1,254 @@
+"""Where a sheet's table begins, what kind of input it is, and what its columns hold."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import PurePosixPath
+
+from marginwatch.errors import InputError
+from marginwatch.reading import limits
+from marginwatch.reading.binding import Binding, Candidate, bind
+from marginwatch.reading.cells.dates import EITHER, parse_date
+from marginwatch.reading.cells.numbers import parse_number
+from marginwatch.reading.cells.text import MISSING, quote
+from marginwatch.reading.formats.sheet import Row, Sheet
+from marginwatch.reading.headers import meanings, named_field
+from marginwatch.reading.names import Names
+from marginwatch.reading.preamble import read_preamble
+from marginwatch.reading.results import PreambleLine
+from marginwatch.reading.units import is_common_unit
+from marginwatch.reading.wide import bind_measurements
+from marginwatch.schemas.config.sources import Source
+from marginwatch.schemas.kinds import KINDS, MEASUREMENTS, Field, Kind
+
+_SAMPLE_ROWS = 12
+_LABELS_IN_A_PREAMBLE = ("subsystem", "serial", "lot", "units")
+
+
+class NoTableError(InputError):
+    """Nothing in the sheet has the headers of a kind of input."""
+
+    def __init__(self, message: str, recognised: int = 0) -> None:
+        super().__init__(message)
+        self.recognised = recognised
+        """How many headers the likeliest row did have."""
+
+
+@dataclass
+class Layout:
+    sheet: Sheet
+    candidate: Candidate
+    binding: Binding
+    preamble: list[PreambleLine]
+    borrowed: dict[str, PreambleLine]
+    """The fields that the preamble or the sheet's name supplies."""
+
+    @property
+    def complete(self) -> bool:
+        return not self.binding.absent and not self.binding.lacking()
+
+    @property
+    def score(self) -> int:
+        return len(self.binding.used())
+
+
+def find_layout(splits: Iterable[Sheet], source: Source, names: Names, path: str) -> Layout:
+    """The layout under the first way of splitting the sheet that fits both its headers and its rows."""
+    tried = []
+    for sheet in splits:
+        if layout := _best_header(sheet, source, names, path):
+            if layout.complete and _rows_fit(layout):
+                return _settled(layout)
+            tried.append(layout)
+    best = max(tried, key=lambda layout: (layout.complete, layout.score), default=None)
+    if best and best.complete:
+        return _settled(best)
+    raise NoTableError(_what_is_lacking(best, source), best.score if best else 0)
+
+
+def _settled(layout: Layout) -> Layout:
+    if layout.binding.ambiguity:
+        raise InputError(layout.binding.ambiguity)
+    return layout
+
+
+def _rows_fit(layout: Layout) -> bool:
+    width, below = len(layout.candidate.row.cells), layout.candidate.below
+    if layout.sheet.separator is None or not below:
+        return True
+    if width == 1:
+        return all(len(row.cells) == 1 for row in below) and layout.candidate.is_numeric(0)
+    return 2 * sum(len(row.cells) > 1 for row in below) >= len(below)
+
+
+def _candidates(sheet: Sheet, source: Source) -> Iterator[tuple[int, Candidate]]:
+    head = sheet.head
+    if source.header_row == 0 and not sheet.keyed:
+        width = max((len(row.cells) for row in head[:_SAMPLE_ROWS]), default=0)
+        yield -1, Candidate(Row(0, [""] * width), head[:_SAMPLE_ROWS])
+        return
+    for index, row in enumerate(head[: 1 if sheet.keyed else limits.PREAMBLE_ROWS + 1]):
+        if sheet.keyed or source.header_row in (None, row.line):
+            yield index, Candidate(row, head[index + 1 : index + 1 + _SAMPLE_ROWS])
+
+
+def _best_header(sheet: Sheet, source: Source, names: Names, path: str) -> Layout | None:
+    best, rows_of_data, looked_at = None, 0, 0
+    by_position = bool(source.columns) and all(isinstance(column, int) for column in source.columns.values())
+    for index, candidate in _candidates(sheet, source):
+        cells = candidate.row.filled()
+        if best and best.complete and any(parse_number(candidate.row.cell(c)) for c in best.binding.numeric_columns()):
+            rows_of_data += 1
+            if rows_of_data == 3:
+                break
+            continue
+        rows_of_data = 0
+        chosen = source.header_row is not None or sheet.keyed
+        if not chosen and _is_data(cells, source):
+            continue
+        if (looked_at := looked_at + len(cells)) > 4 * limits.COLUMNS:
+            break
+        layout = _best_kind(sheet, index, candidate, source, names, path)
+        # Numbered columns fit any row, so the header is the last one above the data.
+        if best is None or (layout.complete, layout.score + by_position) > (best.complete, best.score):
+            best = layout
+    return best
+
+
+def _is_data(cells: list[str], source: Source) -> bool:
+    if source.wide in ("ages", "serials") or source.wide_columns:
+        return False
+    return any((number := parse_number(cell)) and not number.unit and not parse_date(cell) for cell in cells[:50])
+
+
+def _kinds(source: Source) -> list[Kind]:
+    if source.kind or source.wide or source.wide_columns:
+        return [KINDS[source.kind or MEASUREMENTS.name]]
+    named = {*source.columns, *source.constants}
+    fitting = [kind for kind in KINDS.values() if not named or named <= {field.name for field in kind.fields}]
+    return fitting or [MEASUREMENTS]
+
+
+def _best_kind(sheet: Sheet, index: int, candidate: Candidate, source: Source, names: Names, path: str) -> Layout:
+    before = sheet.head[max(0, index - 100) : max(index, 0)]
+    above = Candidate(before[-1], []) if before and before[-1].line == candidate.row.line - 1 else None
+    layouts: list[Layout] = []
+    preamble = None
+    for kind in _kinds(source):
+        if kind is MEASUREMENTS:
+            binding = bind_measurements(candidate, above, source, names)
+        elif layouts and not source.columns and _cannot_match(kind, candidate, layouts):
+            continue
+        else:
+            binding = bind(kind, candidate, source, names, set())
+        types = {field.name: field.type for field in kind.fields}
+        for name, constant in source.constants.items():
+            if name in types:
+                binding.constants[name] = as_cell(_expand(constant, path, sheet), types[name])
+        if preamble is None and binding.used():
+            preamble = read_preamble(sheet.head[: max(index, 0)], sheet.name)
+        borrowed = _borrow(binding, preamble or [], sheet, source, names) if binding.used() else {}
+        layouts.append(Layout(sheet, candidate, binding, preamble or [], borrowed))
+    return _choose(layouts)
+
+
+def _cannot_match(kind: Kind, candidate: Candidate, rivals: list[Layout]) -> bool:
+    explained = sum(bool(meanings(kind.name, header)) for header in candidate.headers)
+    return explained < max((layout.score for layout in rivals if layout.complete), default=1)
+
+
+def _choose(layouts: list[Layout]) -> Layout:
+    best = max(layouts, key=lambda layout: (layout.complete, layout.score))
+    for other in layouts:
+        if other is best or not best.complete or other.score < best.score:
+            continue
+        if other.complete and best.binding.kind is not MEASUREMENTS:
+            best.binding.ambiguity = (
+                f"its headers fit both {best.binding.kind.name} and {other.binding.kind.name}. "
+                "Say which it is with kind in a [[source]]."
+            )
+        # Measurements that lack a column must not pass for a log of failures.
+        elif other.binding.kind is MEASUREMENTS and any(
+            header.name.casefold() in ("parameter", "value") for header in best.candidate.headers
+        ):
+            return other
+    return best
+
+
+def as_cell(constant: str | bool | float, field_type: str) -> str:
+    """A value of the configuration as a cell. A number gets no decimal mark, so the file's own cannot affect it."""
+    if isinstance(constant, float) and field_type == "number":
+        sign, digits, exponent = Decimal(repr(constant)).as_tuple()
+        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+    return str(constant)
+
+
+def _expand(constant: str | bool | float, path: str, sheet: Sheet) -> str | bool | float:
+    if not isinstance(constant, str) or "{" not in constant:
+        return constant
+    file = PurePosixPath(path)
+    return (
+        constant.replace("{file}", file.stem).replace("{folder}", file.parent.name).replace("{sheet}", sheet.name or "")
+    )
+
+
+def _borrow(
+    binding: Binding, preamble: list[PreambleLine], sheet: Sheet, source: Source, names: Names
+) -> dict[str, PreambleLine]:
+    """Fill fields that have no column from the lines above the table, or from the sheet's name."""
+    kind, borrowed = binding.kind, {}
+    if not preamble and sheet.name is None:
+        return {}
+    needed = {name for group in binding.lacking() for name in group}
+    # A test machine describes the specimen there; elsewhere "Date:" is as likely the day of the export.
+    machine = any(field.header_may_contain for field in kind.fields)
+    offers = [(named_field(kind.name, line.key), line) for line in preamble]
+    for field in kind.fields if sheet.name else ():
+        lookup = names.parameters if field.name == "parameter" else names.lists.get(field.refers_to or "")
+        title = sheet.name or ""
+        if (lookup and lookup.find(title)) or (field.name == "date" and not title.isdigit() and parse_date(title)):
+            offers.append((field, PreambleLine("the sheet's name", title, None, None)))
+    for offered, line in offers:
+        if offered is None and line.key.casefold() == "unit" and kind is MEASUREMENTS:
+            offered = named_field(kind.name, "units") if len(line.text) > 1 and is_common_unit(line.text) else None
+        if offered is None or binding.has(offered.name) or offered.name in source.columns or offered.header_may_contain:
+            continue
+        wanted = offered.name in needed or machine or offered.name in _LABELS_IN_A_PREAMBLE
+        measured = offered.type == "number" and offered.required
+        if wanted and not measured and _is_usable(offered, line, names, offered.name in needed):
+            binding.constants[offered.name] = line.text
+            borrowed[offered.name] = line
+    return borrowed
+
+
+def _is_usable(field: Field, line: PreambleLine, names: Names, needed: bool) -> bool:
+    if field.type == "number":
+        return line.number is not None
+    if field.type == "date":
+        return (moment := parse_date(line.text)) is not None and (needed or not moment.signs & EITHER)
+    lookup = names.parameters if field.name == "parameter" else names.lists.get(field.refers_to or "")
+    if lookup and names.checked and not (needed and line.key.casefold() == field.name):
+        return lookup.find(line.text) is not None
+    return line.text.casefold() not in MISSING
+
+
+def _what_is_lacking(layout: Layout | None, source: Source) -> str:
+    if layout is None:
+        if source.header_row:
+            return f"line {source.header_row} is empty or absent. Correct header_row in its [[source]]."
+        return (
+            "it has no row of headers. Add one, or number the columns in a [[source]]: "
+            "header_row = 0 and columns = { age = 1, value = 2 }."
+        )
+    binding, row = layout.binding, layout.candidate.row
+    shown = ", ".join(map(quote, row.filled()[:12])) + (", ..." if len(row.filled()) > 12 else "")
+    seen = f"The headers{f' in line {row.line}' if row.line else ''} are: {shown or 'none'}."
+    if binding.absent:
+        return f"{binding.absent[0]} {seen}"
+    lacking = binding.lacking()
+    first = lacking[0][0]
+    return (
+        f"as {binding.kind.name}, it has no column for {', nor for '.join(' or '.join(group) for group in lacking)}. "
+        f'{seen} Rename them, or add a [[source]] with columns = {{ {first} = "its header" }} or '
+        f'constants = {{ {first} = "..." }}; its kind, header_row, separator and wide settle the rest.'
+    )

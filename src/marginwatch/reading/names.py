@@ -1,0 +1,107 @@
+"""The names that the configuration declares, and how a file's spellings find them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING
+from unicodedata import normalize
+
+from marginwatch.reading.cells.text import fold, quote
+from marginwatch.schemas.config.base import suggestion
+from marginwatch.schemas.kinds import KINDS
+
+if TYPE_CHECKING:
+    from marginwatch.schemas.config import Config
+    from marginwatch.schemas.config.margin import Parameter
+
+_SUGGESTIONS = 25
+"""Each searches every name, so a file of nothing but unknown names gets only so many."""
+_TABLES = {"failure_classes": "failure_class", "activities": "activity"}
+
+
+def _loose(name: str) -> str:
+    """Without case and spacing. Punctuation stays, since P1.1 is not P11."""
+    return " ".join(normalize("NFKC", name).casefold().replace("_", " ").split())
+
+
+class Lookup:
+    """Finds a name as it is declared or, failing that, in another case or spacing."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.names = dict.fromkeys(names)
+        self._suggestions_left = _SUGGESTIONS
+        self._hints: dict[str, str] = {}
+
+    @cached_property
+    def _by_loose(self) -> dict[str, str | None]:
+        found: dict[str, str | None] = {}
+        for name in self.names:
+            key = _loose(name)
+            found[key] = None if key in found else name
+        return found
+
+    def find(self, word: str) -> str | None:
+        return word if word in self.names else self._by_loose.get(_loose(word))
+
+    def hint(self, word: str) -> str:
+        if word not in self._hints and self._suggestions_left:
+            self._suggestions_left -= 1
+            self._hints[word] = suggestion(word[:100], self.names)
+        return self._hints.get(word, "")
+
+
+class Names:
+    """Without a configuration nothing is declared, and nothing is checked."""
+
+    def __init__(self, config: Config | None) -> None:
+        self.checked = config is not None
+        self.owners: dict[str, dict[str, Parameter]] = defaultdict(dict)
+        """The parameters of each name, by subsystem."""
+        for parameter in config.parameters if config else ():
+            self.owners[parameter.name][parameter.subsystem] = parameter
+        self.parameters = Lookup(self.owners)
+        tables = {field.refers_to for kind in KINDS.values() for field in kind.fields if field.refers_to}
+        self.lists = {table: Lookup(entry.name for entry in getattr(config, table, ())) for table in tables}
+        self.everything = {name for lookup in (self.parameters, *self.lists.values()) for name in lookup.names}
+        self.accented = sorted(name for name in self.everything if not name.isascii())
+
+    def is_declared(self, word: str) -> bool:
+        return any(lookup.find(word) for lookup in (self.parameters, *self.lists.values()))
+
+    def unknown(self, table: str, word: str) -> str:
+        lookup = self.parameters if table == "parameters" else self.lists[table]
+        entry = _TABLES.get(table, table.removesuffix("s"))
+        return (
+            f"unknown {entry.replace('_', ' ')} {quote(word)}.{lookup.hint(word)} "
+            f"Declare it as a [[{entry}]] in marginwatch.toml, or correct the name."
+        )
+
+    @cached_property
+    def declared_units(self) -> set[str]:
+        return {p.units for owners in self.owners.values() for p in owners.values() if p.units}
+
+    @cached_property
+    def _by_header(self) -> dict[str, set[tuple[str | None, str]]]:
+        found = defaultdict(set)
+        for name, owners in self.owners.items():
+            found[_header_key(name)].add((None, name))
+            for subsystem in owners:
+                found[_header_key(f"{subsystem} {name}")].add((subsystem, name))
+        return found  # type: ignore[return-value]
+
+    def parameter_of_header(self, header: str) -> tuple[str | None, str] | None:
+        """The subsystem, if it is named, and the parameter that a header such as "Tank / Wall" stands for."""
+        if name := self.parameters.find(header):
+            return None, name
+        fits = self._by_header.get(_header_key(header), set())
+        return next(iter(fits)) if len(fits) == 1 else None
+
+
+def _header_key(text: str) -> str:
+    marked = (
+        "x" if not c.isalnum() and 0 < n < len(text) - 1 and (text[n - 1] + text[n + 1]).isdigit() else c
+        for n, c in enumerate(text)
+    )
+    return fold("".join(marked))

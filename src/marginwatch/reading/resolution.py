@@ -1,0 +1,160 @@
+"""Rows against the configuration: declared names, and values in the units that it uses."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from marginwatch.errors import InputError
+from marginwatch.reading import units
+from marginwatch.reading.cells.text import Text, combinations, quote
+from marginwatch.reading.chunk import Chunk, Problem
+from marginwatch.reading.names import Names
+from marginwatch.reading.table import HINTED, unit_of
+from marginwatch.schemas.kinds import MEASUREMENTS, Field
+
+if TYPE_CHECKING:
+    from marginwatch.schemas.config.margin import Parameter
+
+
+def resolve(chunk: Chunk, names: Names) -> None:
+    """Spell names as they are declared, find each reading's subsystem, and convert units."""
+    wanted: dict[str, Text] = {}
+    if names.checked:
+        for field in chunk.kind.fields:
+            if field.refers_to and field.name in chunk.text:
+                _check_reference(chunk, field.name, field.refers_to, names)
+        if chunk.kind is MEASUREMENTS:
+            wanted = _find_parameters(chunk, names)
+    for field in chunk.kind.fields:
+        if field.type == "number" and field.name in chunk.values:
+            _apply_units(chunk, field, wanted.get(field.name))
+
+
+def _check_reference(chunk: Chunk, name: str, table: str, names: Names) -> None:
+    text, lookup = chunk.text[name], names.parameters if table == "parameters" else names.lists[table]
+    unknown = {
+        code: Problem("config", names.unknown(table, word))
+        for code, word in enumerate(text.words.to_pylist())
+        if lookup.find(word) is None
+    }
+    chunk.reject_by_code(text.codes, unknown)
+    chunk.text[name] = text.map(lambda word: lookup.find(word) or word)
+
+
+def _find_parameters(chunk: Chunk, names: Names) -> dict[str, Text]:
+    """Returns the units that each row's value and age should be in."""
+    _check_reference(chunk, "parameter", "parameters", names)
+    number, pairs = combinations(chunk.words("subsystem"), chunk.words("parameter"))
+    found: list[Parameter | None] = []
+    problems = {}
+    for code, (subsystem, name) in enumerate(pairs):
+        owners = names.owners.get(name or "", {})
+        parameter = (
+            next(iter(owners.values())) if subsystem is None and len(owners) == 1 else owners.get(subsystem or "")
+        )
+        found.append(parameter)
+        if owners and parameter is None:
+            listed = ", ".join(map(quote, list(owners)[:5])) + (", ..." if len(owners) > 5 else "")
+            remedy = (
+                f", not in {quote(subsystem)}. Correct the subsystem, or declare it there too."
+                if subsystem
+                else '. Add a subsystem column, or constants = { subsystem = "..." } in a [[source]].'
+            )
+            problems[code] = Problem("config", f"parameter {quote(name or '')} is declared in {listed}{remedy}")
+    chunk.reject_by_code(number, problems)
+    chunk.text["subsystem"] = Text.of(number, [p.subsystem if p else s for p, (s, _) in zip(found, pairs, strict=True)])
+    return {
+        "value": Text.of(number, [p.units if p else None for p in found]),
+        "age": Text.of(number, [p.age_unit if p else None for p in found]),
+    }
+
+
+def _apply_units(chunk: Chunk, field: Field, wanted: Text | None) -> None:
+    name = field.name
+    reading = chunk.kind is MEASUREMENTS and name == "value"
+    in_header = chunk.text.pop(unit_of(name), None)
+    in_cell = chunk.cell_units.pop(name, None)
+    in_column = chunk.text.get("units") if reading else None
+    if not (in_header or in_cell or in_column):
+        return
+    nothing = Text.empty(len(chunk))
+    if field.units_into:
+        chunk.text[field.units_into] = (
+            (in_cell or nothing).otherwise(in_header or nothing).otherwise(chunk.words(field.units_into))
+        )
+        return
+    number, cases = combinations(*(text or nothing for text in (in_cell, in_column, in_header, wanted)))
+    values, problems = chunk.values[name], {}
+    outcomes: list[str | None] = []
+    for code, (cell, column, header, target) in enumerate(cases):
+        stated = cell or column or header
+        # A share such as a probability has no unit, but may be written as a percentage.
+        target = target or field.unit or ("dimensionless" if field.maximum == 1 else None)
+        outcomes.append(stated and (target or stated.lstrip(HINTED)))
+        if stated is None:
+            continue
+        if column and header and header[0] != HINTED and not units.same_unit(column, header):
+            reason = f"the header gives {name} in {quote(header)} but the row in {quote(column)}. Correct one of them."
+            problems[code] = Problem("data", reason)
+        elif target is None:
+            if not reading and stated[0] != HINTED and units.canonical(stated) != "hour":
+                _note(chunk, number == code, f"{name} is given in {quote(stated)} and was not converted.")
+        elif units.canonical(stated.lstrip(HINTED)) != units.canonical(target):
+            rows = number == code
+            try:
+                values[rows] = units.convert(values[rows], stated.lstrip(HINTED), target)
+                if not units.same_unit(stated.lstrip(HINTED), target):
+                    _note(chunk, rows, f"Converted {name} from {stated.lstrip(HINTED)} to {target}.")
+            except InputError as cause:
+                if stated[0] != HINTED or _is_other_clock(name, target):
+                    problems[code] = Problem("config", _inconvertible(name, stated.lstrip(HINTED), target, cause))
+    # A cell that is empty has no unit to be wrong about.
+    chunk.reject_by_code(np.where(np.isnan(values), -1, number), problems)
+    if reading:
+        chunk.text["units"] = Text.of(number, outcomes)
+        _reject_mixed_units(chunk)
+
+
+def _is_other_clock(name: str, target: str) -> bool:
+    """A column of cycles must not pass for years, though one headed "hours" may count thousands of them."""
+    return name == "age" and units.canonical(target) in units.TIME_UNITS
+
+
+def _inconvertible(name: str, stated: str, target: str, cause: InputError) -> str:
+    key = {"value": "the parameter's units", "age": "the parameter's age_unit"}.get(name)
+    return (
+        f"{name} in units of {quote(stated)} cannot be converted to {quote(target)}: {cause}. "
+        f'Correct the file{f" or {key}" if key else ""}, or set units = {{ {name} = "..." }} in a [[source]].'
+    )
+
+
+def _reject_mixed_units(chunk: Chunk) -> None:
+    """A parameter that declares no units has nothing to convert to, so a table must keep to one."""
+    stated = chunk.text["units"]
+    if len(stated.words) < 2:
+        return
+    tables = np.repeat(np.arange(len(chunk.runs)), [run.rows.stop - run.rows.start for run in chunk.runs])
+    table = Text.of(tables, [str(number) for number in range(len(chunk.runs))])
+    number, cases = combinations(table, chunk.words("subsystem"), chunk.words("parameter"), stated)
+    first: dict[tuple[str | None, ...], str] = {}
+    mixed = {}
+    for case in cases:
+        if (
+            (unit := case[3])
+            and (other := first.setdefault(case[:3], unit)) != unit
+            and not units.same_unit(unit, other)
+        ):
+            mixed[case[:3]] = Problem(
+                "config",
+                f"parameter {quote(case[2] or '')} is given in {quote(other)} and in {quote(unit)}. "
+                "Declare its units in marginwatch.toml, so that they can be converted.",
+            )
+    chunk.reject_by_code(number, {code: mixed[case[:3]] for code, case in enumerate(cases) if case[:3] in mixed})
+
+
+def _note(chunk: Chunk, rows: np.ndarray, message: str) -> None:
+    touched = np.logical_or.reduceat(rows, [run.rows.start for run in chunk.runs])
+    for index in np.flatnonzero(touched):
+        chunk.runs[index].table.note(message)

@@ -1,0 +1,32 @@
+"""Which [[source]] describes a file."""
+
+from __future__ import annotations
+
+from fnmatch import fnmatchcase
+from typing import TYPE_CHECKING
+from unicodedata import normalize
+
+if TYPE_CHECKING:
+    from marginwatch.schemas.config import Config
+    from marginwatch.schemas.config.sources import Source
+
+
+def matching_sources(config: Config, name: str) -> list[Source]:
+    """The sources whose pattern fits the path or its last parts. Several can serve the sheets of one workbook."""
+    path = _plain(name)
+    return [source for source in config.sources if _fits(path, _plain(source.match))]
+
+
+def match_source(config: Config, name: str) -> Source | None:
+    """The first source whose pattern fits the path or the file's name, in any case."""
+    return next(iter(matching_sources(config, name)), None)
+
+
+def _plain(path: str) -> str:
+    return normalize("NFC", path).replace("\\", "/").casefold()
+
+
+def _fits(path: str, pattern: str) -> bool:
+    pattern = pattern.removeprefix("./")
+    patterns = {pattern, pattern.replace("**/", ""), pattern.removeprefix("inbox/")}
+    return any(name == p or fnmatchcase(name, p) for name in (path, path.rpartition("/")[2]) for p in patterns)

@@ -1,0 +1,148 @@
+"""Sheets of measurements with a column for each parameter, survey date, age or unit."""
+
+import re
+
+from marginwatch.reading import units
+from marginwatch.reading.binding import Binding, Candidate, WideColumn, bind
+from marginwatch.reading.cells.dates import parse_date
+from marginwatch.reading.cells.numbers import parse_number
+from marginwatch.reading.cells.text import quote
+from marginwatch.reading.headers import Header, find_column, named_field, parse_header
+from marginwatch.reading.names import Names
+from marginwatch.schemas.config.sources import Source
+from marginwatch.schemas.kinds import MEASUREMENTS
+
+_FIELDS = {"parameters": "parameter", "dates": "date", "ages": "age", "serials": "serial"}
+_LABELLED_DATE = re.compile(r"([^\W\d].*?)[\s_:-]+(\d.*|[^\W\d]+ \d{4})")
+
+
+def bind_measurements(candidate: Candidate, above: Candidate | None, source: Source, names: Names) -> Binding:
+    """The long layout where the row has its headers, otherwise a wide one. `above` may hold names of groups."""
+    if source.wide or source.wide_columns:
+        return _declared(candidate, source, names)
+    long = bind(MEASUREMENTS, candidate, source, names, set())
+    named = "parameter" in long.columns and any(map(names.parameters.find, candidate.sample(long.columns["parameter"])))
+    given = named or "parameter" in source.constants or "parameter" in source.columns
+    if "value" in source.columns or (long.has("value") and (given or long.has("parameter"))):
+        if not long.has("parameter") and (own := _by_parameter(candidate, {long.columns.get("value", -1)}, names)):
+            long.constants |= own[0].fields
+        return long
+    everything = set(range(len(candidate.headers))) - {long.columns.get(name, -1) for name in source.columns}
+    free = everything - long.used()
+    wide = _by_date(candidate, free, names) or _by_age(candidate, free)
+    if not wide and not named:
+        keys = {long.columns.get(name, -1) for name in ("age", "date", "serial")}
+        wide = _by_parameter(candidate, everything - keys, names)
+        if constant := source.constants.get("parameter"):
+            wide = [column for column in wide if column.fields["parameter"] == constant]
+    if not wide:
+        return long
+    binding = bind(MEASUREMENTS, candidate, source, names, {column.column for column in wide})
+    return _widen(binding, [_grouped(column, above, names) for column in wide])
+
+
+def _widen(binding: Binding, wide: list[WideColumn]) -> Binding:
+    binding.wide = wide
+    for name in ("value", *wide[0].fields):
+        binding.columns.pop(name, None)
+    return binding
+
+
+def _declared(candidate: Candidate, source: Source, names: Names) -> Binding:
+    name, headers = _FIELDS[source.wide or "parameters"], candidate.headers
+    found = {header: find_column(headers, header) for header in source.wide_columns}
+    wide = [
+        WideColumn(column, {name: source.wide_columns[header]}, headers[column].unit)
+        for header, columns in found.items()
+        for column in columns
+    ]
+    if not source.wide_columns:
+        free = set(range(len(headers))) - bind(MEASUREMENTS, candidate, source, names, set()).used()
+        known = {w.column: w for w in _by_parameter(candidate, free, names)} if name == "parameter" else {}
+        wide = _by_date(candidate, free, names, declared=True) if name == "date" else []
+        for column in sorted(free) if name != "date" else ():
+            header = headers[column]
+            if column in known:
+                wide.append(known[column])
+            elif name == "age" and parse_number(header.text):
+                wide.append(WideColumn(column, {name: header.text}, None))
+            elif name != "age" and header.text and candidate.is_numeric(column):
+                wide.append(WideColumn(column, {name: header.name or header.text}, header.unit))
+    binding = bind(MEASUREMENTS, candidate, source, names, {column.column for column in wide})
+    binding.absent += [
+        f"there is no column {quote(header)}, which its [[source]] gives in wide_columns."
+        for header, columns in found.items()
+        if not columns
+    ]
+    return _widen(binding, wide) if wide else binding
+
+
+def _by_parameter(candidate: Candidate, columns: set[int], names: Names) -> list[WideColumn]:
+    wide = []
+    for column in sorted(columns - {-1}) if names.owners else ():
+        header = candidate.headers[column]
+        whole = names.parameter_of_header(header.text) if header.text else None
+        if found := whole or (header.name and header.unit and names.parameter_of_header(header.name)):
+            subsystem, name = found
+            fields = {"parameter": name} | ({"subsystem": subsystem} if subsystem else {})
+            wide.append(WideColumn(column, fields, None if whole else header.unit))
+    return wide
+
+
+def _holds_readings(candidate: Candidate, column: int) -> bool:
+    return not candidate.sample(column) or (candidate.is_numeric(column) and not candidate.is_dates(column))
+
+
+def _by_date(candidate: Candidate, columns: set[int], names: Names, declared: bool = False) -> list[WideColumn]:
+    wide, labels = [], set()
+    for column in sorted(columns):
+        header = candidate.headers[column]
+        label, day = _dated(header)
+        if day is None:
+            if parse_number(header.text) and not declared:
+                return []  # a row of data, not of headers
+        elif declared or _holds_readings(candidate, column):
+            about = parse_header(label)
+            fields = {"date": day}
+            if found := label and names.parameter_of_header(about.name):
+                fields["parameter"] = found[1]
+            else:
+                labels.add(about.name.casefold())
+            wide.append(WideColumn(column, fields, header.unit or about.unit))
+    one_quantity = len(labels) == 1 and not any("parameter" in column.fields for column in wide)
+    labelled = any(named_field(MEASUREMENTS.name, header.text) for header in candidate.headers)
+    return wide if (one_quantity or not labels) and (declared or labelled or len(wide) > 1) else []
+
+
+def _dated(header: Header) -> tuple[str, str | None]:
+    """The label and the date of a header such as "Wall 2019-05-01 (mm)"."""
+    if parse_date(header.name):
+        return "", header.name
+    found = _LABELLED_DATE.fullmatch(header.name) if len(header.name) < 200 else None
+    if found and parse_date(found[2]) and (len(found[2]) == 4 or not parse_number(found[2])):
+        return found[1], found[2]
+    return "", None
+
+
+def _by_age(candidate: Candidate, columns: set[int]) -> list[WideColumn]:
+    ages = {column: parse_number(candidate.headers[column].text) for column in sorted(columns)}
+    wide = [
+        WideColumn(column, {"age": candidate.headers[column].text}, None)
+        for column, age in ages.items()
+        if age and units.canonical(age.unit or "") in {*units.TIME_UNITS, "cycles"}
+    ]
+    return wide if len(wide) > 1 else []
+
+
+def _grouped(wide: WideColumn, above: Candidate | None, names: Names) -> WideColumn:
+    """With what a heading over several columns, such as "Wall (in)" or "Tank", says about this one."""
+    filled = [header for header in above.headers[: wide.column + 1] if header.text] if above else []
+    if not filled:
+        return wide
+    group, fields = filled[-1], dict(wide.fields)
+    if subsystem := names.lists["subsystems"].find(group.text):
+        fields.setdefault("subsystem", subsystem)
+    elif found := group.name and names.parameter_of_header(group.name):
+        fields.setdefault("parameter", found[1])
+    stated = group.unit if group.unit and "parameter" not in wide.fields and units.is_common_unit(group.unit) else None
+    return WideColumn(wide.column, fields, wide.unit or stated)
