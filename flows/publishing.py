@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 from uuid import NAMESPACE_URL, uuid5
 
@@ -11,6 +13,7 @@ from prefect.events import emit_event
 
 from marginwatch.alerts.wording import one_line
 from marginwatch.flows.launch import workspace_key
+from marginwatch.steps.alerting import recent_alerts
 from marginwatch.workspace import WorkspacePaths
 
 Json = dict[str, Any]
@@ -46,26 +49,32 @@ def watch_list_markdown(document: Json) -> str:
     return "\n".join(lines)
 
 
-def emit_alerts(paths: WorkspacePaths, alerts: Iterable[Json]) -> None:
+def _emit(paths: WorkspacePaths, alerts: Iterable[Json]) -> None:
     for alert in alerts:
-        if alert["new"]:
-            emit_event(
-                event=f"marginwatch.alert.{alert['kind']}",
-                id=uuid5(NAMESPACE_URL, f"marginwatch:alert:{alert['id']}"),
-                resource={
-                    "prefect.resource.id": f"marginwatch.workspace.{workspace_key(paths)}",
-                    "prefect.resource.name": alert["system"],
-                    "marginwatch.subsystem": alert["subsystem"] or "",
-                },
-                payload={key: alert[key] for key in _EVENT_KEYS},
-            )
+        emit_event(
+            event=f"marginwatch.alert.{alert['kind']}",
+            id=uuid5(NAMESPACE_URL, f"marginwatch:alert:{alert['id']}"),
+            resource={
+                "prefect.resource.id": f"marginwatch.workspace.{workspace_key(paths)}",
+                "prefect.resource.name": alert["system"],
+                "marginwatch.subsystem": alert["subsystem"] or "",
+            },
+            payload={key: alert[key] for key in _EVENT_KEYS},
+        )
+
+
+def publish_alerts_since(paths: WorkspacePaths, started: datetime) -> None:
+    """The events of a run that failed, as far as the store can still tell."""
+    with suppress(Exception):
+        alerts = recent_alerts(paths, None)
+        _emit(paths, (alert for alert in alerts if datetime.fromisoformat(alert["raised_at"]) >= started))
 
 
 def publish(paths: WorkspacePaths, document: Json) -> None:
     """The run's work is stored and its alerts are sent by now, so a server that fails here does not fail the run."""
     replay = document["assessment"]["replay"]
     try:
-        emit_alerts(paths, document["alerts"])
+        _emit(paths, (alert for alert in document["alerts"] if alert["new"]))
         create_markdown_artifact(
             watch_list_markdown(document),
             key=f"{'replay' if replay else 'watch-list'}-{workspace_key(paths)}",

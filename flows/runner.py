@@ -91,7 +91,7 @@ class Deployment:
         if (created := (await self.client.read_deployment(self.id)).created) and created < due:
             return True
         try:
-            return date.fromisoformat(latest_document(self.paths)["as_of"]) < due.astimezone().date()
+            return date.fromisoformat(latest_document(self.paths)["as_of"]) < due.date()
         except MarginwatchError:
             return False
 

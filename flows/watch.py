@@ -1,17 +1,14 @@
 """The Prefect flow. Deployments name it as `marginwatch.flows.watch:watch`."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 
 from prefect import flow
 
 from marginwatch import tasks
-from marginwatch.flows.launch import run_with_prefect
 from marginwatch.flows.order import run_steps
-from marginwatch.flows.publishing import publish
+from marginwatch.flows.publishing import publish, publish_alerts_since
 from marginwatch.tasks.sealed import Sealed
 from marginwatch.workspace import WorkspacePaths
-
-__all__ = ["run_with_prefect", "watch"]
 
 
 @flow(name="marginwatch", persist_result=False, retries=0)
@@ -23,6 +20,11 @@ def watch(workspace: str, as_of: date | None = None) -> Sealed:
         as_of: Assess as of this date, not today. An earlier date than the latest assessment's is a replay.
     """
     paths = WorkspacePaths.at(workspace)
-    document = run_steps(tasks, paths, as_of)
+    started = datetime.now(UTC).replace(microsecond=0)
+    try:
+        document = run_steps(tasks, paths, as_of)
+    except Exception:
+        publish_alerts_since(paths, started)
+        raise
     publish(paths, document)
     return Sealed(document)

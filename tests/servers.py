@@ -1,4 +1,4 @@
-"""Real servers on loopback: HTTP and SMTP receivers that can misbehave, and one Prefect server for all tests."""
+"""Real servers on loopback: HTTP and SMTP receivers that can misbehave, a Dask cluster, and Prefect."""
 
 import asyncio
 import atexit
@@ -7,9 +7,12 @@ import email.policy
 import functools
 import json
 import shutil
+import subprocess
+import sys
 import tempfile
 import threading
 import time
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
@@ -156,6 +159,27 @@ def _shared_prefect():
     api = PrefectApi(server.url)
     api.home = paths.private / "prefect"
     return api
+
+
+@contextmanager
+def dask_cluster(workers):
+    """A client of a scheduler with single-threaded worker processes, which are not restarted when they die."""
+    from distributed import Client
+
+    port, processes = free_port(), []
+    address = f"tcp://{HOST}:{port}"
+    local = ["--host", HOST, "--no-dashboard", "--dashboard-address", f"{HOST}:0"]
+    worker = ["worker", address, "--no-nanny", "--nthreads", "1"]
+    try:
+        for role in [["scheduler", "--port", str(port)], *[worker] * workers]:
+            processes.append(subprocess.Popen([sys.executable, "-m", "dask", *role, *local], stderr=subprocess.DEVNULL))
+        with Client(address, timeout=120, set_as_default=False) as client:
+            wait_for(lambda: len(client.nthreads()) == workers, what="the Dask workers")
+            yield client
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
 
 
 @pytest.fixture

@@ -57,10 +57,7 @@ def _queue(connection: Connection, config: OperationsConfig, alerts: Sequence[Js
 
 def deliver_alerts(paths: WorkspacePaths, config: OperationsConfig) -> list[Json]:
     """Send all that is owed. Returns the alerts raised or retried, each with how its delivery stands."""
-    alerts = _deliver(paths, config, adopt=True)
-    for marker in paths.private.glob("failed-*"):
-        marker.unlink(missing_ok=True)  # this run got through, so the next failure is news
-    return alerts
+    return _deliver(paths, config, adopt=True)
 
 
 def _deliver(paths: WorkspacePaths, config: OperationsConfig, *, adopt: bool) -> list[Json]:
@@ -155,6 +152,11 @@ def _report_failure(paths: WorkspacePaths, config: Config, error: BaseException)
     # An empty file can be made even on a full disk. Digits are left out: they are times and process ids.
     fingerprint = hashlib.sha256(re.sub("[0-9]", "", ascii(reason)).encode()).hexdigest()[:12]
     marker = paths.private / f"failed-{fingerprint}"
+    # A report written since then is a run that got through, after which any failure is news.
+    with suppress(OSError):
+        for old in paths.private.glob("failed-*"):
+            if old.stat().st_mtime_ns < paths.latest_report.stat().st_mtime_ns:
+                old.unlink()
     untold = is_wanted(config, "failed") and not marker.exists()
     alerts: list[Json] = []
     with suppress(Exception):
