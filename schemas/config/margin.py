@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from marginwatch.schemas.config import Config
 
 Level = Annotated[float, Field(ge=0.5, lt=1)]
-Path = Literal["auto", "linear", "sqrt", "log", "power", "quadratic", "exponential"]
+Path = Literal["auto", "linear", "sqrt", "log", "power", "quadratic", "exponential", "saturating"]
 
 
 class Defaults(Section):
@@ -41,6 +41,8 @@ class Defaults(Section):
     """The service temperature, in degrees Celsius, to which readings at other temperatures are projected."""
     use_load: Positive | None = None
     """The service load to which readings at other loads are projected."""
+    activation: NonNegative | None = None
+    """A known activation energy in eV, or load exponent. Without it the readings give it."""
     initial_from: Literal["mean", "median", "mode"] = "mean"
     """The statistic of the as-built readings that gives the initial condition."""
     age_unit: Name = "years"
@@ -130,7 +132,7 @@ class Event(Section):
     kind: Literal["replacement", "knowledge", "criterion", "rebaseline"]
     date: dt.date
     done: bool = False
-    """A planned event whose date has passed counts for nothing until it is marked done."""
+    """A replacement or knowledge whose date has passed counts only if marked done. The other kinds need no mark."""
     reason: Name | None = None
     """Why, for the record."""
     every: Annotated[float, Field(ge=0.02)] | None = None

@@ -1,0 +1,206 @@
+"""Replay each parameter's history through the ordinary rules, and score what they said against what came later."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from marginwatch.analysis.margin.colours import CAUSE_NAMES, COLOUR_OF_CAUSE
+from marginwatch.assessment.inputs import Inputs, Json
+from marginwatch.assessment.margin.cells import cells
+from marginwatch.assessment.margin.columns import DAYS_A_YEAR, plain
+from marginwatch.assessment.margin.population import Sample
+from marginwatch.assessment.margin.rows import NO_LABEL
+from marginwatch.assessment.margin.standing import Standing, take_stock
+from marginwatch.assessment.margin.zero_margin import zero_margin_ages
+from marginwatch.schemas.config.margin import Parameter
+
+MOST_REPLAYS = 20
+MOST_LATER_READINGS = 400
+_ROWS_AT_ONCE = 200_000
+_REPLAYS_AT_ONCE = 1_000
+_ALARMS, _REDS = ("yellow", "red"), ("red",)
+
+
+@dataclass(frozen=True)
+class _History:
+    parameter: Parameter
+    readings: Sample
+    time: np.ndarray
+    """The fleet's age when each reading was taken."""
+    cuts: np.ndarray
+    crossing: float | None
+
+
+def backtest(inputs: Inputs) -> Json:
+    """For each parameter, the warning time before its first observed crossing, and how well earlier bounds held.
+
+    Only the readings are replayed: judgements and planned events were not necessarily known at the time.
+    """
+    found: list[Json] = []
+    if inputs.config.parameters:
+        with np.errstate(invalid="ignore", over="ignore"):
+            for batch in _batches(_histories(*take_stock(inputs))):
+                steps = _replay(inputs, batch)
+                found += [_score(history, [next(steps) for _ in history.cuts]) for history in batch]
+    later, inside = (sum(entry[key] for entry in found) for key in ("later_readings", "inside"))
+    return {
+        "as_of": inputs.as_of.isoformat(),
+        "crossings": sum(entry["crossing_age"] is not None for entry in found),
+        "warned": sum(entry["warning_time"] is not None for entry in found),
+        "later_readings": later,
+        "inside": inside,
+        "inside_share": inside / later if later else None,
+        "parameters": found,
+    }
+
+
+def _spread(items: np.ndarray, most: int) -> np.ndarray:
+    return items if len(items) <= most else items[np.linspace(0, len(items) - 1, most).round().astype(int)]
+
+
+def _histories(standing: Standing, sample: Sample) -> Iterator[_History]:
+    sample = sample.take(sample.fitted)
+    edges = np.searchsorted(sample.owner, np.arange(len(standing.parameters) + 1))
+    lowers, uppers, rates = plain(standing.watched.lower), plain(standing.watched.upper), plain(standing.clock.rate)
+    for index, parameter in enumerate(standing.parameters):
+        own = sample.take(slice(edges[index], edges[index + 1]))
+        own = own.take(np.lexsort((own.value, own.day, own.age)))
+        time = own.age
+        if rates[index] and np.isfinite(own.day).all() and (np.diff(own.day) < 0).any():
+            # In a fleet of mixed age, it is the date that says what was known when.
+            to_age = rates[index] / DAYS_A_YEAR
+            time = (own.day - own.day.min()) * to_age
+            time = time + (own.age - time).max()
+        failed = time[own.past & ~own.harsher]
+        crossing = float(failed.min()) if len(failed) else None
+        cuts = np.unique(time)[:-1]
+        cuts = _spread(cuts if crossing is None else cuts[cuts < crossing], MOST_REPLAYS)
+        in_force = {"lower": lowers[index], "upper": uppers[index], "usage_per_year": rates[index]}
+        yield _History(parameter.model_copy(update=in_force), own, time, cuts, crossing)
+
+
+def _batches(histories: Iterator[_History]) -> Iterator[list[_History]]:
+    batch: list[_History] = []
+    rows = replays = 0
+    for history in histories:
+        batch.append(history)
+        rows += len(history.time) * len(history.cuts)
+        replays += len(history.cuts)
+        if rows > _ROWS_AT_ONCE or replays > _REPLAYS_AT_ONCE:
+            yield batch
+            batch, rows, replays = [], 0, 0
+    if batch:
+        yield batch
+
+
+def _replay(inputs: Inputs, histories: list[_History]) -> Iterator[Json]:
+    """Assess every cut of every history at once, each as a parameter of its own."""
+    replays = [(history, cut) for history in histories for cut in history.cuts.tolist()]
+    if not replays:
+        return
+    parameters = tuple(
+        history.parameter.model_copy(update={"name": str(number), "age_now": cut})
+        for number, (history, cut) in enumerate(replays)
+    )
+    known = [history.readings.take(history.time <= cut) for history, cut in replays]
+    config = inputs.config.model_copy(
+        update={"parameters": parameters, "events": (), "judgements": (), "horizons": (0,)}
+    )
+    standing, _ = take_stock(Inputs(config, inputs.as_of, {"measurements": _frame(parameters, known)}))
+    zero_margin, _ = zero_margin_ages(standing)
+    today = cells(standing, np.zeros(1), zero_margin)
+    later = [
+        history.readings.take(_spread(np.flatnonzero(history.time > cut), MOST_LATER_READINGS))
+        for history, cut in replays
+    ]
+    columns = (today.cause[:, 0].tolist(), plain(today.ei[:, 0]), plain(zero_margin), *_held(standing, later))
+    for (_, cut), n, cause, ei, zero, judged, inside in zip(replays, standing.seen.n.tolist(), *columns, strict=True):
+        colour = {"colour": COLOUR_OF_CAUSE[cause], "cause": CAUSE_NAMES[cause]}
+        yield {
+            "age": cut,
+            "n": n,
+            **colour,
+            "ei": ei,
+            "zero_margin_age": zero,
+            "later_readings": judged,
+            "inside": inside,
+        }
+
+
+def _frame(parameters: tuple[Parameter, ...], parts: list[Sample]) -> pd.DataFrame:
+    owner = np.repeat(np.arange(len(parts)), [len(part.age) for part in parts])
+
+    def joined(name: str) -> np.ndarray:
+        return np.concatenate([getattr(part, name) for part in parts])
+
+    def labels(name: str) -> pd.Categorical:
+        return pd.Categorical(joined(name)).set_categories(np.setdiff1d(joined(name), [NO_LABEL]))
+
+    return pd.DataFrame(
+        {
+            "subsystem": pd.Categorical([p.subsystem for p in parameters]).take(owner),
+            "parameter": pd.Categorical([p.name for p in parameters]).take(owner),
+            "age": joined("age"),
+            "value": joined("value"),
+            "serial": labels("serial"),
+            "lot": labels("lot"),
+            "censored": pd.Categorical.from_codes(joined("censoring") + 1, ["below", "measured", "above"]),
+            "temperature": joined("stress"),
+            "load": joined("stress"),
+        }
+    )
+
+
+def _held(standing: Standing, later: list[Sample]) -> tuple[list[int], list[int]]:
+    """For each replay, how many later readings its bounds spoke for, and how many of those stayed inside."""
+    shape = (len(later), max(len(part.age) for part in later))
+    age, value, stress, censoring = np.zeros(shape), np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape)
+    for row, part in enumerate(later):
+        for padded, column in (
+            (age, part.age),
+            (value, part.value),
+            (stress, part.stress),
+            (censoring, part.censoring),
+        ):
+            padded[row, : len(column)] = column
+    fits, watched = standing.study.fits, standing.watched
+    owner = np.arange(len(later))[:, None]
+    age *= fits.acceleration_factor(np.repeat(owner, shape[1]), stress.ravel()).reshape(shape)
+    band = fits.band(np.nan_to_num(age))
+    judged = ~np.isnan(value + age + band.mean) & ~fits.one_age[:, None]
+    below = ~np.isnan(watched.lower[owner]) & (value < band.lower) & (censoring <= 0)
+    above = ~np.isnan(watched.upper[owner]) & (value > band.upper) & (censoring >= 0)
+    return judged.sum(axis=1).tolist(), (judged & ~below & ~above).sum(axis=1).tolist()
+
+
+def _score(history: _History, steps: list[Json]) -> Json:
+    def lead(colours: tuple[str, ...]) -> float | None:
+        """From the start of the unbroken run of these colours that ends at the crossing."""
+        start = None
+        for step in reversed(steps):
+            if step["colour"] not in colours:
+                break
+            start = step["age"]
+        return None if start is None or history.crossing is None else history.crossing - start
+
+    later, inside = (sum(step[key] for step in steps) for key in ("later_readings", "inside"))
+    forecasts = [step["zero_margin_age"] for step in steps if step["colour"] != "blue" and step["later_readings"]]
+    crossing = history.crossing
+    return {
+        "subsystem": history.parameter.subsystem,
+        "name": history.parameter.name,
+        "age_unit": history.parameter.age_unit,
+        "crossing_age": crossing,
+        "warning_time": lead(_ALARMS),
+        "red_warning_time": lead(_REDS),
+        "forecasts": len(forecasts),
+        "forecasts_in_time": None
+        if crossing is None
+        else sum(age is not None and age <= crossing for age in forecasts),
+        "later_readings": later,
+        "inside": inside,
+        "inside_share": inside / later if later else None,
+        "steps": steps,
+    }

@@ -1,0 +1,125 @@
+"""The cells of the watch list: colour, cause and numbers of each parameter at each horizon."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from marginwatch.analysis.margin import colours
+from marginwatch.analysis.margin.colours import Cause, Evidence
+from marginwatch.analysis.margin.index import (
+    capability_index,
+    clearance,
+    engineering_index,
+    initial_past_threshold,
+    margin_over_uncertainty,
+)
+from marginwatch.assessment.margin.columns import Columns
+from marginwatch.assessment.margin.forecast import forecast
+from marginwatch.assessment.margin.moments import moments
+from marginwatch.assessment.margin.standing import Standing
+
+_STEPS_TO_THE_LAST_HORIZON = 360
+_TIMELINES_AT_ONCE = 200
+
+
+@dataclass(frozen=True)
+class Cells(Columns):
+    """`[parameters, horizons]`."""
+
+    age: np.ndarray
+    cause: np.ndarray
+    blue_underneath: np.ndarray
+    """It would be blue but for the timers."""
+    ei: np.ndarray
+    ei_estimate: np.ndarray
+    ac_lower: np.ndarray
+    ac_upper: np.ndarray
+    failure_probability: np.ndarray
+    cpk: np.ndarray
+    margin_over_uncertainty: np.ndarray
+    shares: np.ndarray
+    judged: np.ndarray
+    red_onset: np.ndarray
+    """When the cell's run of red began, in years from today."""
+    first_red: np.ndarray
+    """When the first run of red up to this moment began, even one that fell between horizons."""
+
+
+def cells(standing: Standing, horizons: np.ndarray, zero_margin: np.ndarray) -> Cells:
+    result = _at(standing, horizons, zero_margin)
+    # Events and judgements can end a run of red between two horizons, so their timers need a finer clock.
+    years = np.union1d(horizons, np.linspace(0, horizons[-1], _STEPS_TO_THE_LAST_HORIZON + 1))
+    wanted = np.searchsorted(years, horizons)
+    eventful = np.array(sorted(standing.timelines), int)
+    for start in range(0, len(eventful), _TIMELINES_AT_ONCE):
+        part = eventful[start : start + _TIMELINES_AT_ONCE]
+        fine = _at(standing.take(part), years, zero_margin[part])
+        result.put(part, Cells(**{field.name: getattr(fine, field.name)[:, wanted] for field in fields(Cells)}))
+    return result
+
+
+def _at(standing: Standing, years: np.ndarray, zero_margin: np.ndarray) -> Cells:
+    at = moments(standing, years)
+    view = forecast(standing, at)
+    seen, initial, limits = standing.seen, standing.carried.initial[:, None], (at.lower, at.upper)
+    lowest, highest = seen.lowest[:, None], seen.highest[:, None]
+
+    observed = at.same_life & ((lowest <= at.lower) | (highest >= at.upper))
+    bound_exhausted = clearance(view.lower, view.upper, *limits) <= 0
+    # Without a rate of use there is no forecast, but margin that is gone today does not come back by waiting.
+    stays_red = at.same_life & bound_exhausted & ~view.only_doubt_grows & at.age_known[:, :1]
+    cause = colours.causes_before_timers(
+        Evidence(
+            observed=observed,
+            never_had_margin=initial_past_threshold(initial, *limits),
+            sparse=np.isnan(view.mean) | (~at.age_known & ~stays_red),
+            only_doubt_grows=view.only_doubt_grows,
+            bound_exhausted=bound_exhausted,
+            estimate_exhausted=clearance(view.lower_estimate, view.upper_estimate, *limits) <= 0,
+            declining=view.declining,
+        )
+    )
+    blue_underneath = colours.is_blue(cause)
+    deadline = at.blue_from + standing.watched.knowledge_years[:, None]
+    cause = colours.escalate_blue(cause, years, deadline)
+    onset = colours.red_onsets(cause, _turned_red(standing, cause, years, deadline, zero_margin))
+    cause = colours.escalate_red(cause, years, onset, standing.watched.decertify_years[:, None])
+
+    def shown(values: np.ndarray) -> np.ndarray:
+        return np.where(at.age_known, values, np.nan)
+
+    # With no fit, the units seen past a threshold are all there is to go by.
+    only_seen = observed & np.isnan(view.mean) & (years == 0)
+    ac_lower = np.where(np.isnan(at.lower), np.nan, np.where(only_seen, lowest, shown(view.lower)))
+    ac_upper = np.where(np.isnan(at.upper), np.nan, np.where(only_seen, highest, shown(view.upper)))
+    share_past = np.where(observed & np.isnan(shown(view.mean)), seen.share_past[:, None], shown(view.share_past))
+    defective = seen.defective_share[:, None]
+    return Cells(
+        age=shown(at.age),
+        cause=cause,
+        blue_underneath=blue_underneath,
+        ei=engineering_index(ac_lower, ac_upper, initial, *limits),
+        ei_estimate=shown(engineering_index(view.lower_estimate, view.upper_estimate, initial, *limits)),
+        ac_lower=ac_lower,
+        ac_upper=ac_upper,
+        failure_probability=np.where(defective == 1, 1.0, defective + (1 - defective) * share_past),
+        cpk=shown(capability_index(view.mean, view.sd, *limits)),
+        margin_over_uncertainty=shown(margin_over_uncertainty(view.mean, ac_lower, ac_upper, *limits)),
+        shares=np.where(at.age_known[..., None], view.shares, np.nan),
+        judged=view.judged & at.age_known,
+        red_onset=onset,
+        first_red=np.fmin.accumulate(onset, axis=1),
+    )
+
+
+def _turned_red(
+    standing: Standing, cause: np.ndarray, years: np.ndarray, deadline: np.ndarray, zero_margin: np.ndarray
+) -> np.ndarray:
+    """When each cell would have turned red since the moment before: exactly, where its cause has a known time."""
+    crossing = ((zero_margin - standing.clock.age_now) / standing.clock.rate)[:, None]
+    exact = np.where(cause == Cause.NO_KNOWLEDGE, deadline, crossing)
+    before = np.concatenate([[0], years[:-1]])
+    turned = np.where((exact > before) & (exact <= years), exact, years)
+    lapsed = np.where(cause[:, 0] == Cause.NO_KNOWLEDGE, np.minimum(deadline[:, 0], 0), 0)
+    turned[:, 0] = np.where(np.isnan(standing.carried.red_since), lapsed, standing.carried.red_since)
+    return turned

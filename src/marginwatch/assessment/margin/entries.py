@@ -1,0 +1,166 @@
+"""The `parameters` of the assessment, as strict JSON."""
+
+from typing import Any
+
+import numpy as np
+
+from marginwatch.analysis.margin.colours import CAUSE_NAMES, COLOUR_OF_CAUSE
+from marginwatch.analysis.margin.fitting import SOURCES
+from marginwatch.analysis.margin.vessel import vessel_factors
+from marginwatch.assessment.inputs import Json
+from marginwatch.assessment.margin import wording
+from marginwatch.assessment.margin.cells import Cells
+from marginwatch.assessment.margin.columns import DAYS_A_YEAR, iso_dates, numbers, plain
+from marginwatch.assessment.margin.inspection import inspections
+from marginwatch.assessment.margin.standing import Standing
+from marginwatch.schemas.config.margin import Parameter, Vessel
+
+_SHARE_DECIMALS = 4
+
+
+def entries(
+    standing: Standing, cells: Cells, horizons: tuple[float, ...], zero_margins: tuple[np.ndarray, np.ndarray]
+) -> list[Json]:
+    columns = _columns(standing, cells, zero_margins) | {"cells": _cells(standing, cells, horizons)}
+    found = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+    for index in standing.timelines:
+        found[index] |= _timeline(standing, index)
+
+    seen = standing.seen
+    extremes = zip(seen.lowest.tolist(), seen.highest.tolist(), strict=True)
+    facts = zip(found, standing.parameters, wording.reasons(standing), seen.n_past.tolist(), extremes, strict=True)
+    for entry, parameter, *rest in facts:
+        entry["explanation"] = wording.explanation(entry, parameter, *rest)  # type: ignore[arg-type]
+        if parameter.vessel:
+            entry["vessel"] = _vessel(entry, parameter, parameter.vessel)
+    return found
+
+
+def _columns(standing: Standing, cells: Cells, zero_margins: tuple[np.ndarray, np.ndarray]) -> dict[str, list[Any]]:
+    watched, clock, seen, parameters = standing.watched, standing.clock, standing.seen, standing.parameters
+    zero_margin, zero_margin_estimate = zero_margins
+    due = inspections(standing, cells, zero_margin)
+
+    def dates(years: np.ndarray) -> list[str | None]:
+        return iso_dates(standing.today + years * DAYS_A_YEAR)
+
+    last_known = cells.shares.shape[1] - 1 - np.argmax(~np.isnan(cells.shares[:, ::-1, 0]), axis=1)
+    blue_since = np.where(cells.blue_underneath[:, 0], np.nan_to_num(standing.carried.blue_since), np.nan)
+    return {
+        **{key: [getattr(p, key) for p in parameters] for key in ("subsystem", "name", "units", "age_unit")},
+        "type": np.select([np.isnan(watched.upper), np.isnan(watched.lower)], ["II", "III"], "I").tolist(),
+        "lower": plain(watched.lower),
+        "upper": plain(watched.upper),
+        **{key: [getattr(p, key) for p in parameters] for key in ("bound", "coverage", "confidence")},
+        "n": seen.n.tolist(),
+        "n_units": seen.n_units.tolist(),
+        "n_defective": seen.n_defective.tolist(),
+        "iac": [baseline.value for baseline in standing.baselines],
+        "iac_source": [baseline.source for baseline in standing.baselines],
+        "iac_frozen": [baseline.record and baseline.record["since"] for baseline in standing.baselines],
+        "age_now": plain(clock.age_now),
+        "age_source": clock.source.tolist(),
+        "usage_per_year": plain(clock.rate),
+        "last_age": plain(seen.last_age),
+        "last_date": iso_dates(seen.last_day),
+        "zero_margin_age": plain(zero_margin),
+        "zero_margin_age_estimate": plain(zero_margin_estimate),
+        "zero_margin_date": dates((zero_margin - clock.age_now) / clock.rate),
+        "zero_margin_date_estimate": dates((zero_margin_estimate - clock.age_now) / clock.rate),
+        "red_date": dates(cells.first_red[:, -1]),
+        "model": [note["model"] and dict(note["model"]) for note in standing.study.notes],
+        "shares": _shares(cells.shares[:, 0]),
+        "shares_last": _shares(cells.shares[np.arange(len(parameters)), last_known]),
+        "margin_over_uncertainty": plain(cells.margin_over_uncertainty[:, 0]),
+        "cpk": plain(cells.cpk[:, 0]),
+        "next_inspection_age": plain(due.age),
+        "next_inspection_date": iso_dates(due.day),
+        "overdue": due.overdue.tolist(),
+        "samples_needed": [None if count is None else int(count) for count in plain(due.samples)],
+        "red_since": dates(cells.red_onset[:, 0]),
+        "blue_since": dates(blue_since),
+        "explanation": [""] * len(parameters),
+        "warnings": wording.warnings(standing),
+    }
+
+
+def _shares(shares: np.ndarray) -> list[Json | None]:
+    known = np.isfinite(shares).all(axis=1)
+    rounded = np.round(np.nan_to_num(shares), _SHARE_DECIMALS)
+    # The greatest share takes up the rounding, so that the six still add up to 1.
+    greatest = np.arange(len(shares)), rounded.argmax(axis=1)
+    rounded[greatest] = np.round(rounded[greatest] + 1 - rounded.sum(axis=1), _SHARE_DECIMALS)
+    rows = zip(rounded.tolist(), known.tolist(), strict=True)
+    return [dict(zip(SOURCES, row, strict=True)) if is_known else None for row, is_known in rows]
+
+
+def _cells(standing: Standing, cells: Cells, horizons: tuple[float, ...]) -> list[list[Json]]:
+    reliability = standing.watched.function_probability[:, None] * (1 - cells.failure_probability)
+    figures = (cells.age, cells.ei, cells.ei_estimate, cells.ac_lower, cells.ac_upper, cells.failure_probability)
+    columns = (
+        horizons * len(cells.age),
+        cells.cause.ravel().tolist(),
+        *(plain(f.ravel()) for f in (*figures, reliability)),
+    )
+    flat = [
+        {
+            "horizon": horizon,
+            "age": age,
+            "colour": COLOUR_OF_CAUSE[cause],
+            "cause": CAUSE_NAMES[cause],
+            "ei": ei,
+            "ei_estimate": ei_estimate,
+            "ac_lower": ac_lower,
+            "ac_upper": ac_upper,
+            "failure_probability": failing,
+            "reliability": working,
+        }
+        for horizon, cause, age, ei, ei_estimate, ac_lower, ac_upper, failing, working in zip(*columns, strict=True)
+    ]
+    for place in np.flatnonzero(cells.judged):
+        flat[place]["basis"] = "judgement"
+    return [flat[start : start + len(horizons)] for start in range(0, len(flat), len(horizons))]
+
+
+def _timeline(standing: Standing, index: int) -> Json:
+    timeline, clock = standing.timelines[index], standing.clock
+    days = np.array([occurrence.day for occurrence in timeline.occurrences])
+    ages = clock.age_now[index] + (days - standing.today) / DAYS_A_YEAR * clock.rate[index]
+    found: Json = {}
+    for occurrence, date, age in zip(timeline.occurrences, iso_dates(days), plain(ages), strict=True):
+        event = occurrence.event
+        listed = {"kind": event.kind, "date": date, "state": occurrence.state, "reason": event.reason}
+        listed["age"] = age if age is not None and age >= 0 else None
+        details = {key: getattr(event, key) for key in ("lower", "upper", "initial", "samples")}
+        found.setdefault("events", []).append(listed | {key: v for key, v in details.items() if v is not None})
+    if timeline.judgements:
+        judgement = timeline.judgements[-1]
+        found["judgement"] = judgement.model_dump(mode="json", include={"source", "holds_from", "ages", "values"})
+        found["judgement"]["sd"] = np.broadcast_to(np.asarray(judgement.sd, float), len(judgement.ages)).tolist()
+    return found
+
+
+def _vessel(entry: Json, parameter: Parameter, vessel: Vessel) -> Json:
+    burst_per_wall = vessel.operating_pressure / (parameter.lower or np.nan)
+    if vessel.burst_pressure is not None and (entry["iac"] or 0) > 0:
+        burst_per_wall = vessel.burst_pressure / entry["iac"]
+    walls = numbers(cell["ac_lower"] for cell in entry["cells"])
+    factors = vessel_factors(walls, burst_per_wall, vessel.operating_pressure, vessel.proof_pressure)
+    figures = (plain(factors.burst_pressure), plain(factors.safety_factor), plain(factors.use_safety_factor))
+    return {
+        **vessel.model_dump(exclude={"burst_pressure"}),
+        "rated_pressure": factors.rated_pressure,
+        "rated_wall": factors.rated_wall,
+        "cells": [
+            {
+                "horizon": cell["horizon"],
+                "burst_pressure": burst,
+                "safety_factor": safety,
+                "use_safety_factor": use,
+                "meets_safety_factor": None if safety is None else safety >= vessel.required_safety_factor,
+                "holds_rated": None if safety is None else safety > 1,
+                "holds_operating": None if use is None else use > 1,
+            }
+            for cell, burst, safety, use in zip(entry["cells"], *figures, strict=True)
+        ],
+    }

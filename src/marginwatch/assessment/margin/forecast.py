@@ -1,0 +1,162 @@
+"""The assessed condition at each moment, from the fit, from a judgement, or from the less safe of the two."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from marginwatch.analysis.margin.fitting import SOURCES
+from marginwatch.analysis.margin.index import clearance
+from marginwatch.analysis.margin.judgement import JudgedCondition, judged_condition
+from marginwatch.assessment.margin.columns import Columns, day_of
+from marginwatch.assessment.margin.moments import Moments, has_come
+from marginwatch.assessment.margin.standing import Standing
+from marginwatch.schemas.config.margin import Judgement
+
+_YEARS_TO_JUDGE_A_DECLINE = 10
+
+
+@dataclass(frozen=True)
+class Forecast(Columns):
+    """`[parameters, moments]`; the numbers are NaN where nothing gives them."""
+
+    mean: np.ndarray
+    sd: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    lower_estimate: np.ndarray
+    upper_estimate: np.ndarray
+    share_past: np.ndarray
+    shares: np.ndarray
+    """With a third axis, for the six sources of uncertainty."""
+    declining: np.ndarray
+    only_doubt_grows: np.ndarray
+    judged: np.ndarray
+
+
+def forecast(standing: Standing, at: Moments) -> Forecast:
+    result = _by_fit(standing, at)
+    for index, timeline in standing.timelines.items():
+        if timeline.judgements:
+            _add_judgements(result, standing, at, index)
+    _cap_by_latest_survey(result, standing, at)
+    return result
+
+
+def stale_survey(standing: Standing) -> np.ndarray:
+    """Where the only survey is too old to speak even for today."""
+    fits, clock = standing.study.fits, standing.clock
+    gap = clock.age_now - fits.last_age
+    years = gap / clock.rate
+    outgrown = (gap > fits.last_age) & ~(years <= 1) & ~clock.counts_from_first_survey
+    return fits.one_age & (outgrown | (years > standing.watched.knowledge_years))
+
+
+def judged_by(
+    judgement: Judgement, standing: Standing, index: int, ages: np.ndarray, *limits: np.ndarray
+) -> JudgedCondition:
+    parameter = standing.parameters[index]
+    spread = standing.study.findings.last_sd[index] if judgement.population_sd is None else judgement.population_sd
+    return judged_condition(
+        ages,
+        (judgement.ages, judgement.values, judgement.sd),
+        population_sd=spread,
+        thresholds=(limits[0], limits[1]),
+        threshold_sds=(parameter.lower_sd, parameter.upper_sd),
+        coverage=parameter.coverage,
+        confidence=parameter.confidence,
+    )
+
+
+def _material(standing: Standing, at: Moments, rate: np.ndarray, mean: np.ndarray, own: slice) -> list[np.ndarray]:
+    """Whether `rate` uses up more than a trivial share of the margin to the lower, and to the upper threshold."""
+    usage, initial = standing.clock.rate[own, None], standing.carried.initial[own, None]
+    span = np.where(np.isnan(usage), at.age[own], _YEARS_TO_JUDGE_A_DECLINE * usage)
+    trivial = standing.watched.trivial_decline[own, None]
+    return [
+        -away * rate * span > trivial * np.maximum(np.fmin(away * (mean - limit), away * (initial - limit)), 0)
+        for away, limit in ((1, at.lower[own]), (-1, at.upper[own]))
+    ]
+
+
+def _by_fit(standing: Standing, at: Moments) -> Forecast:
+    fits, found = standing.study.fits, standing.study.findings
+    predicted = fits.predict(at.age, lower=at.lower, upper=at.upper, more=at.more if at.more.any() else None)
+    level = standing.watched.decline_significance[:, None]
+
+    def declining(rate: np.ndarray, p_falling: np.ndarray, p_rising: np.ndarray) -> np.ndarray:
+        falls, rises = _material(standing, at, rate, predicted.mean, slice(None))
+        return (falls & (p_falling < level)) | (rises & (p_rising < level))
+
+    declines = declining(predicted.rate, predicted.p_falling, predicted.p_rising)
+    declined = declining(found.last_rate[:, None], found.last_p_falling[:, None], found.last_p_rising[:, None])
+    had_margin = clearance(found.last_lower[:, None], found.last_upper[:, None], at.lower, at.upper) > 0
+    no_trend = (fits.one_age[:, None] & (at.years > 0)) | stale_survey(standing)[:, None]
+    known = standing.fitted[:, None] & at.same_design & ~no_trend
+
+    names = ("mean", "sd", "lower", "upper", "lower_estimate", "upper_estimate", "share_past")
+    return Forecast(
+        **{name: np.where(known, getattr(predicted, name), np.nan) for name in names},
+        shares=np.where(known[..., None], predicted.shares, np.nan),
+        declining=known & declines,
+        only_doubt_grows=known & had_margin & ~declines & ~declined,
+        judged=np.zeros(known.shape, bool),
+    )
+
+
+def _add_judgements(result: Forecast, standing: Standing, at: Moments, index: int) -> None:
+    judgements = standing.timelines[index].judgements
+    in_force = np.full(len(at.years), -1)
+    for number, judgement in enumerate(judgements):
+        day = day_of(judgement.holds_from)
+        in_force[has_come(day, at.years, standing.today) if day > standing.today else slice(None)] = number
+    row, lower, upper = result.take(index), at.lower[index], at.upper[index]  # type: ignore[arg-type]
+    for number, judgement in enumerate(judgements):
+        view = judged_by(judgement, standing, index, at.age[index], lower, upper)
+        falls, rises = _material(standing, at, view.rate, view.mean, slice(index, index + 1))
+        applies = (in_force == number) & ~np.isnan(view.mean) & ~np.isnan(standing.clock.age_now[index])
+        overrides = judgement.overrides & (at.years > 0)
+        _merge(row, view, (falls | rises)[0], applies, overrides, (lower, upper))
+
+
+def _merge(
+    row: Forecast,
+    view: JudgedCondition,
+    declining: np.ndarray,
+    applies: np.ndarray,
+    overrides: np.ndarray,
+    limits: tuple[np.ndarray, np.ndarray],
+) -> None:
+    fitted_room, judged_room = clearance(row.lower, row.upper, *limits), clearance(view.lower, view.upper, *limits)
+    fit_is_silent = np.isnan(fitted_room) | (row.only_doubt_grows & (fitted_room <= 0))
+    # Beyond its table a judgement can still bring bad news, but no longer vouches for anything.
+    counts = applies & (view.within_table | ~fit_is_silent | (judged_room <= 0))
+    alone = counts & (fit_is_silent | (overrides & view.within_table))
+    for field in fields(row):
+        column = getattr(row, field.name)
+        column[alone] = False if column.dtype == bool else np.nan
+
+    governs = counts & ~(fitted_room < judged_room) | alone
+    for name, worse in (
+        ("lower", np.fmin), ("lower_estimate", np.fmin), ("upper", np.fmax), ("upper_estimate", np.fmax),
+        ("share_past", np.fmax),
+    ):  # fmt: skip
+        getattr(row, name)[counts] = worse(getattr(row, name), getattr(view, name))[counts]
+    row.declining[counts] |= declining[counts]
+    row.only_doubt_grows[counts] = False
+    row.judged[governs] = True
+    row.mean[governs], row.sd[governs] = view.mean[governs], view.spread[governs]
+    variance = view.spread**2 + view.doubt**2
+    population = np.divide(view.spread**2, variance, out=np.zeros(len(variance)), where=variance > 0)[governs]
+    row.shares[governs] = 0
+    row.shares[governs, SOURCES.index("population")] = population
+    row.shares[governs, SOURCES.index("knowledge")] = 1 - population
+
+
+def _cap_by_latest_survey(result: Forecast, standing: Standing, at: Moments) -> None:
+    """No bound is safer than the worst unit lately seen, unless the whole population is since moving away."""
+    moved = np.nan_to_num(result.mean - result.mean[:, :1])
+    applies = at.same_life & ~np.isnan(result.mean)
+    lowest = standing.seen.latest_lowest[:, None] + np.maximum(moved, 0)
+    highest = standing.seen.latest_highest[:, None] + np.minimum(moved, 0)
+    np.fmin(result.lower, lowest, out=result.lower, where=applies)
+    np.fmax(result.upper, highest, out=result.upper, where=applies)

@@ -1,0 +1,62 @@
+"""When to inspect next, and how many more samples would clear a doubt."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from marginwatch.analysis.margin.colours import Cause
+from marginwatch.analysis.margin.fitting import Status
+from marginwatch.assessment.margin.cells import Cells
+from marginwatch.assessment.margin.columns import DAYS_A_YEAR
+from marginwatch.assessment.margin.standing import Standing
+
+
+@dataclass(frozen=True)
+class Inspections:
+    """One entry a parameter."""
+
+    age: np.ndarray
+    day: np.ndarray
+    overdue: np.ndarray
+    samples: np.ndarray
+    """NaN where the colour is not for lack of data; infinite where no number would do."""
+
+
+def inspections(standing: Standing, cells: Cells, zero_margin: np.ndarray) -> Inspections:
+    """The next survey falls half-way from the last one to zero margin, or sooner if the interval says so."""
+    watched, clock, seen, fits = standing.watched, standing.clock, standing.seen, standing.study.fits
+    now = clock.age_now
+    surveyed = np.where(np.isnan(seen.last_age), 0, np.fmin(seen.last_age, now))
+    # In a fleet of mixed age, a recent survey of younger units is a survey all the same.
+    surveyed = np.fmax(surveyed, np.minimum(now - (standing.today - seen.last_day) / DAYS_A_YEAR * clock.rate, now))
+
+    usual = np.where(fits.one_age, watched.knowledge_years / 2, watched.knowledge_years)
+    longest = np.where(np.isnan(watched.inspect_every), usual, watched.inspect_every) * clock.rate
+    longest = np.where(np.isnan(longest) & (surveyed > 0), surveyed, longest)
+    half_life = np.where(zero_margin > surveyed, (zero_margin - surveyed) / 2, np.nan)
+    due = surveyed + np.fmin(half_life, longest)
+
+    has_basis = standing.fitted & ~np.isnan(seen.last_age)
+    late = (now - due) / np.where(np.isnan(clock.rate), 1, clock.rate / DAYS_A_YEAR) >= 1
+    overdue = late & (has_basis | ~np.isnan(watched.inspect_every))
+    urgent = cells.blue_underneath[:, 0] | ~(cells.cause[:, 0] > Cause.UNCERTAINTY)
+    due = np.where(urgent & ~overdue, now, np.where(overdue, due, np.maximum(due, now)))
+    days_ahead = np.where(urgent & ~overdue, 0, (due - now) / clock.rate * DAYS_A_YEAR)
+    return Inspections(due, standing.today + days_ahead, overdue, _samples(standing, cells))
+
+
+def _samples(standing: Standing, cells: Cells) -> np.ndarray:
+    fits = standing.study.fits
+    blue = cells.blue_underneath[:, 0]
+    samples = np.where(blue & (fits.status == Status.SPARSE), fits.needed, np.nan)
+    no_bound = np.isnan(cells.ei[:, 0])
+    # A lone survey that has gone stale needs another.
+    for index in np.flatnonzero(blue & standing.fitted & no_bound):
+        samples[index] = standing.parameters[index].min_readings
+
+    only_bound_is_gone = (cells.ei[:, 0] <= 0) & ((cells.ei_estimate[:, 0] > 0) | blue)
+    doubtful = np.flatnonzero(only_bound_is_gone & (standing.seen.n_past == 0) & ~cells.judged[:, 0])
+    if len(doubtful):
+        needed = fits.take(doubtful).samples_to_clear(cells.age[doubtful, 0])
+        samples[doubtful] = np.where(needed > 0, needed, np.nan)
+    return samples

@@ -1,0 +1,179 @@
+"""All that is learnt from a parameter's readings whatever today's date: the costly part of an assessment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from marginwatch.analysis.margin.fitting import Fits, Readings, Settings, Status, fit_many
+from marginwatch.analysis.margin.index import clearance, half_sample_mode
+from marginwatch.assessment.inputs import Json
+from marginwatch.assessment.margin.charts import BAND_POINTS
+from marginwatch.assessment.margin.columns import Columns, plain
+from marginwatch.assessment.margin.population import Sample
+from marginwatch.assessment.margin.rows import NO_LABEL
+from marginwatch.assessment.margin.watched import Watched, acceleration_of
+from marginwatch.schemas.config.margin import Parameter
+
+_PASSED_ON = (
+    "path", "scatter", "bound", "coverage", "confidence", "activation", "lower_sd", "upper_sd", "measurement_sd",
+    "min_readings", "min_units",
+)  # fmt: skip
+settings_that_matter = attrgetter(*_PASSED_ON, "recent_rate", "initial_from")
+
+_BAND_POINTS_AMONG_READINGS = 9
+_STATISTICS = {"mean": np.mean, "median": np.median, "mode": half_sample_mode}
+# A value at age zero whose standard error passes this share of the margin is too loose a scale for the index.
+_LOOSE_INITIAL = 0.1
+_CLEAR_TREND = 0.025
+
+
+@dataclass(frozen=True)
+class Findings(Columns):
+    """One entry a parameter; NaN where there is no fit."""
+
+    as_built: np.ndarray
+    """The chosen statistic of the acceptable readings at age zero."""
+    fitted_initial: np.ndarray
+    initial_is_first_survey: np.ndarray
+    last_lower: np.ndarray
+    last_upper: np.ndarray
+    last_sd: np.ndarray
+    last_rate: np.ndarray
+    last_p_falling: np.ndarray
+    last_p_rising: np.ndarray
+    zero_margin: np.ndarray
+    zero_margin_estimate: np.ndarray
+    band_age: np.ndarray
+    band_mean: np.ndarray
+    band_lower: np.ndarray
+    band_upper: np.ndarray
+
+
+@dataclass(frozen=True)
+class Study:
+    fits: Fits
+    findings: Findings
+    notes: list[Json]
+    """For each parameter: `model`, `reason` (why there is no fit) and `warnings`."""
+
+    def take(self, indices: np.ndarray) -> "Study":
+        return Study(self.fits.take(indices), self.findings.take(indices), [self.notes[i] for i in indices.tolist()])
+
+    def followed_by(self, other: "Study") -> "Study":
+        mine, theirs = vars(self.findings), vars(other.findings)
+        findings = Findings(**{f.name: np.concatenate([mine[f.name], theirs[f.name]]) for f in fields(Findings)})
+        return Study(Fits.concatenate([self.fits, other.fits]), findings, self.notes + other.notes)
+
+
+def study(parameters: Sequence[Parameter], watched: Watched, sample: Sample, band_end: np.ndarray) -> Study:
+    """Fit `sample`, which holds only the readings in use, and draw the bands out to `band_end`."""
+    readings = Readings(
+        sample.owner, sample.age, sample.value,
+        unit=_codes(sample.serial), lot=_codes(sample.lot), censoring=sample.censoring, stress=sample.stress,
+        latest=sample.latest,
+    )  # fmt: skip
+    thresholds = zip(plain(watched.lower), plain(watched.upper), strict=True)
+    fits = fit_many(readings, [_settings(p, *pair) for p, pair in zip(parameters, thresholds, strict=True)])
+
+    first, last = np.nan_to_num(fits.first_age), np.nan_to_num(fits.last_age)
+    at = fits.predict(np.column_stack([np.zeros(len(first)), first, last]))
+    lower, upper = watched.lower[:, None], watched.upper[:, None]
+    safe, room = clearance(at.lower, at.upper, lower, upper) > 0, clearance(at.mean, at.mean, lower, upper)
+    # A bound also widens backwards from the readings. Margin that is missing only there is no news.
+    crossing = fits.crossings(start=np.select([safe[:, 2], safe[:, 1]], [last, first], 0.0))
+
+    trend = np.fmin(at.p_falling[:, 1], at.p_rising[:, 1]) < _CLEAR_TREND
+    loose = (at.mean_se[:, 0] > _LOOSE_INITIAL * room[:, 1]) & ~trend
+    first_survey = (first > 0) & (fits.one_age | ((room[:, 1] > 0) & (loose | (room[:, 0] <= 0))))
+
+    band_age = _band_ages(last, band_end, crossing.estimate, fits.one_age)
+    band = fits.band(band_age)
+    findings = Findings(
+        as_built=_as_built(parameters, sample),
+        fitted_initial=np.where(first_survey, at.mean[:, 1], at.mean[:, 0]),
+        initial_is_first_survey=first_survey,
+        last_lower=at.lower[:, 2],
+        last_upper=at.upper[:, 2],
+        last_sd=at.sd[:, 2],
+        last_rate=at.rate[:, 2],
+        last_p_falling=at.p_falling[:, 2],
+        last_p_rising=at.p_rising[:, 2],
+        zero_margin=crossing.bound,
+        zero_margin_estimate=crossing.estimate,
+        band_age=np.where((fits.status == Status.OK)[:, None], band_age, np.nan),
+        band_mean=band.mean,
+        band_lower=band.lower,
+        band_upper=band.upper,
+    )
+    return Study(fits, findings, _notes(fits))
+
+
+def _settings(parameter: Parameter, lower: float | None, upper: float | None) -> Settings:
+    return _shared_settings(settings_that_matter(parameter), acceleration_of(parameter), lower, upper)
+
+
+@lru_cache(maxsize=256)
+def _shared_settings(
+    chosen: tuple[Any, ...], law: tuple[str | None, float | None], lower: float | None, upper: float | None
+) -> Settings:
+    *passed_on, knee, _ = chosen
+    given = dict(zip(_PASSED_ON, passed_on, strict=True))
+    if law[0] is None:
+        given["activation"] = None
+    return Settings(lower=lower, upper=upper, acceleration=law[0], use_stress=law[1], knee=knee, **given)
+
+
+def _codes(hashes: np.ndarray) -> np.ndarray:
+    """Whole numbers in the order of the hashes, so that neither the rows' order nor other parameters affect a fit."""
+    named = hashes != NO_LABEL
+    codes = np.full(len(hashes), -1, np.int64)
+    codes[named] = np.searchsorted(np.unique(hashes[named]), hashes[named])
+    return codes
+
+
+def _as_built(parameters: Sequence[Parameter], sample: Sample) -> np.ndarray:
+    new = sample.take(sample.age == 0)
+    edges = np.searchsorted(new.owner, np.arange(len(parameters) + 1)).tolist()
+    # A statistic of limits of detection would be biased. The fit allows for them.
+    censored = np.bincount(new.owner[new.censoring != 0], minlength=len(parameters)) > 0
+    values = new.value[np.lexsort((new.value, new.owner))]
+    found = np.full(len(parameters), np.nan)
+    for index, parameter in enumerate(parameters):
+        if edges[index] < edges[index + 1] and not censored[index]:
+            found[index] = _STATISTICS[parameter.initial_from](values[edges[index] : edges[index + 1]])  # type: ignore[operator]
+    return found
+
+
+def _band_ages(last: np.ndarray, end: np.ndarray, zero_margin: np.ndarray, one_age: np.ndarray) -> np.ndarray:
+    """Even steps among the readings, then growing ones: the last horizon can be far beyond them."""
+    toward_zero_margin = np.clip(1.2 * np.nan_to_num(zero_margin, posinf=0), 1.5 * last, 20 * last)
+    end = np.where(np.isnan(end), toward_zero_margin, np.maximum(end, 1.5 * last))
+    among = last[:, None] * np.linspace(0, 1, _BAND_POINTS_AMONG_READINGS)
+    steps = np.linspace(0, 1, BAND_POINTS - _BAND_POINTS_AMONG_READINGS + 1)[1:]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ages = np.hstack([among, last[:, None] * (end / last)[:, None] ** steps])
+    return np.where(one_age[:, None], last[:, None] * np.linspace(0, 1, BAND_POINTS), np.nan_to_num(ages))
+
+
+def _notes(fits: Fits) -> list[Json]:
+    figures = {
+        "rate": fits.long_term_rate,
+        "recent_rate": fits.recent_rate,
+        "knee_age": fits.knee_age,
+        "activation": fits.activation,
+    }
+    notes = []
+    columns = zip(fits.status.tolist(), fits.followed.tolist(), *map(plain, figures.values()), strict=True)
+    for index, (status, followed, *values) in enumerate(columns):
+        model = None
+        if status == Status.OK:
+            design = "followed" if followed else "measured-once"
+            model = {"design": design, "path": fits.path(index), "summary": fits.describe(index)}
+            model |= dict(zip(figures, values, strict=True))
+        warnings = [caution.message for caution in fits.warnings(index)] if fits.has_warnings[index] else []
+        notes.append({"model": model, "reason": None if model else fits.reason(index), "warnings": warnings})
+    return notes

@@ -1,0 +1,66 @@
+"""Roll parameters up into the rows of the watch list."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from math import inf
+
+from marginwatch.analysis.margin.colours import COLOURS_WORST_FIRST
+from marginwatch.assessment.inputs import Json
+from marginwatch.schemas.config import Config
+
+_RANK = {colour: rank for rank, colour in enumerate(COLOURS_WORST_FIRST)}
+_NAMES_IN_A_FLAG = 3
+
+
+def roll_up(config: Config, parameters: Sequence[Json]) -> list[Json]:
+    """Each subsystem has its parameters' worst colour and least EI. One without parameters is blue."""
+    members = defaultdict(list)
+    for parameter in parameters:
+        members[parameter["subsystem"]].append(parameter)
+    return [
+        {
+            "name": subsystem.name,
+            "parameters": len(own := members[subsystem.name]),
+            "cells": [_cell(own, column, horizon) for column, horizon in enumerate(config.horizons)],
+            "flags": _flags(own),
+        }
+        for subsystem in config.subsystems
+    ]
+
+
+def _cell(parameters: list[Json], column: int, horizon: float) -> Json:
+    if not parameters:
+        return {"horizon": horizon, "colour": "blue", "cause": "sparse", "ei": None, "driver": None, "blue": 0}
+    cells = [parameter["cells"][column] for parameter in parameters]
+    severities = [(_RANK[cell["colour"]], _index_or_worst(cell)) for cell in cells]
+    worst = severities.index(min(severities))
+    return {
+        "horizon": horizon,
+        "colour": cells[worst]["colour"],
+        "cause": cells[worst]["cause"],
+        "ei": min((cell["ei"] for cell in cells if cell["ei"] is not None), default=None),
+        "driver": parameters[worst]["name"],
+        "blue": sum(cell["colour"] == "blue" for cell in cells),
+    }
+
+
+def _index_or_worst(cell: Json) -> float:
+    """Among cells of one colour the least EI drives. A failure that has no index comes first, a mere gap last."""
+    if cell["ei"] is not None:
+        return cell["ei"]
+    return -inf if cell["cause"] in ("observed", "exhausted") else inf
+
+
+def _flags(parameters: list[Json]) -> list[Json]:
+    late = [parameter["name"] for parameter in parameters if parameter["overdue"]]
+    missed = {
+        f"The {event['kind']} planned for {event['date']} is not recorded as done."
+        for parameter in parameters
+        for event in parameter.get("events", ())
+        if event["state"] == "missed"
+    }
+    messages = sorted(missed)
+    if late:
+        others = f" and {len(late) - _NAMES_IN_A_FLAG} more" if len(late) > _NAMES_IN_A_FLAG else ""
+        messages.insert(0, f"Inspection is overdue for {', '.join(late[:_NAMES_IN_A_FLAG])}{others}.")
+    return [{"kind": "overdue", "message": " ".join(messages)}] if messages else []

@@ -1,0 +1,178 @@
+"""Plain words for a parameter's colour and outlook, and warnings about what they rest on."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from marginwatch.assessment.inputs import Json
+from marginwatch.assessment.margin.columns import iso_dates
+from marginwatch.assessment.margin.forecast import stale_survey
+from marginwatch.assessment.margin.standing import Standing
+from marginwatch.assessment.margin.watched import calendar_rate
+from marginwatch.schemas.config.margin import Parameter
+
+# Ages kept in hours or less usually count running time, which the calendar overstates.
+_HOURS_A_YEAR = 8766
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _age(age: float, entry: Json) -> str:
+    return f"{age:,.0f} {entry['age_unit']}" if 1000 <= age < 1e12 else f"{age:.3g} {entry['age_unit']}"
+
+
+def _value(value: float, entry: Json) -> str:
+    return f"{value:.5g} {entry['units'] or ''}".rstrip()
+
+
+def explanation(
+    entry: Json, parameter: Parameter, reason: str | None, n_past: int, extremes: tuple[float, float]
+) -> str:
+    """`reason` says why there is no bound today, if there is none; `extremes` are the worst readings in service."""
+    cell = entry["cells"][0]
+    cause = cell["cause"]
+    if n_past:
+        lowest, highest = extremes
+        worst = lowest if entry["lower"] is not None and lowest <= entry["lower"] else highest
+        verb = "is" if n_past == 1 else "are"
+        today = f"{_count(n_past, 'reading')} {verb} at or past the threshold; the worst is {_value(worst, entry)}."
+    elif _never_had_margin(entry):
+        today = f"The initial condition, {_value(entry['iac'], entry)}, is at or past a threshold: there is no margin."
+    elif cell["ei"] is None:
+        today = f"No bound can be given: {_clause(reason or 'there are too few readings')}."
+    else:
+        today = _by_numbers(entry, cell)
+
+    if cause == "decertify":
+        today = f"Red since {entry['red_since']}: decertification must be weighed. {today}"
+    elif cause == "no-knowledge":
+        today = f"Blue since {entry['blue_since']}, {parameter.knowledge_years:g} years without knowledge. {today}"
+    if entry["samples_needed"]:
+        today += f" About {_count(entry['samples_needed'], 'more sample')} would probably settle it."
+    return today + _outlook(entry)
+
+
+def _clause(sentence: str) -> str:
+    return sentence[0].lower() + sentence[1:].rstrip(".")
+
+
+def _never_had_margin(entry: Json) -> bool:
+    initial, lower, upper = entry["iac"], entry["lower"], entry["upper"]
+    return initial is not None and (
+        (lower is not None and initial <= lower) or (upper is not None and initial >= upper)
+    )
+
+
+def _by_numbers(entry: Json, cell: Json) -> str:
+    index = f"EI is {cell['ei']:.2f}{' by judgement' if 'basis' in cell else ''}"
+    if cell["cause"] == "stable":
+        return f"{index}, with no material decline."
+    if cell["cause"] == "declining":
+        return f"{index} and falling."
+    if entry["blue_since"]:
+        return f"No decline shows, but the readings are too old: the bound has widened to the threshold ({index})."
+    if cell["ei_estimate"] is not None and cell["ei_estimate"] > 0:
+        return f"{index}, though its best estimate is {cell['ei_estimate']:.2f}: the margin is lost in uncertainty."
+    return f"{index}: the margin is used up, even by the best estimate."
+
+
+def _outlook(entry: Json) -> str:
+    now, *later = entry["cells"]
+    if now["colour"] in ("red", "black"):
+        recovery = next((cell for cell in later if cell["colour"] in ("green", "yellow")), None)
+        return f" It is {recovery['colour']} again in {recovery['horizon']:g} years." if recovery else ""
+    zero, date = entry["zero_margin_age"], entry["zero_margin_date"]
+    if "events" not in entry and now["cause"] == "declining" and zero is not None:
+        return f" Margin may reach zero at age {_age(zero, entry)}{f' ({date[:7]})' if date else ''}."
+    if entry["red_date"]:
+        why = " unless knowledge arrives" if any(cell["cause"] == "no-knowledge" for cell in later) else ""
+        return f" It turns red in {entry['red_date'][:7]}{why}."
+    change = next((cell for cell in later if cell["colour"] != now["colour"]), None)
+    if change is None:
+        return ""
+    when = f"By {change['horizon']:g} years"
+    if change["cause"] == "extrapolation":
+        return f" {when} the widening bound reaches the threshold, with no sign of decline."
+    if change["cause"] == "sparse":
+        return " Nothing known supports a forecast" + (
+            "." if change is later[0] else f" for {change['horizon']:g} years."
+        )
+    return f" {when} it is {change['colour']}."
+
+
+def reasons(standing: Standing) -> list[str | None]:
+    """For each parameter, why the readings give no bound today."""
+    found = [note["reason"] for note in standing.study.notes]
+    for index in np.flatnonzero(standing.seen.n == 0):
+        seen_any = standing.seen.n_defective[index] or standing.seen.n_unplaced[index]
+        found[index] = "none of the readings can be used" if seen_any else "there are no readings"
+    for index in np.flatnonzero(stale_survey(standing)):
+        found[index] = "there is one survey only, and it is too old to speak for the present age"
+    return found
+
+
+def warnings(standing: Standing) -> list[list[str]]:
+    found = [list(note["warnings"]) for note in standing.study.notes]
+    for applies, message in _standing_warnings(standing):
+        for index in np.flatnonzero(applies).tolist():
+            counts = {
+                name: int(getattr(standing.seen, name)[index]) for name in vars(standing.seen) if "n_" in name[:2]
+            }
+            unit, rate = standing.parameters[index].age_unit, standing.clock.rate[index]
+            found[index].append(message.format(unit=unit, rate=rate, **counts))
+    for index, baseline in enumerate(standing.baselines):
+        if baseline.warning:
+            found[index].append(baseline.warning)
+    for index, timeline in standing.timelines.items():
+        for occurrence in timeline.occurrences:
+            if occurrence.state == "missed":
+                (date,) = iso_dates(np.array([occurrence.day]))
+                found[index].append(
+                    f"The {occurrence.event.kind} planned for {date} is not recorded as done, so it does not count. "
+                    "Record it with done = true, or move its date."
+                )
+    return found
+
+
+def _standing_warnings(standing: Standing) -> Iterator[tuple[np.ndarray, str]]:
+    clock, seen, fits = standing.clock, standing.seen, standing.study.fits
+    around_the_clock = np.array(
+        [p.usage_per_year is None and (calendar_rate(p.age_unit) or 0) >= _HOURS_A_YEAR for p in standing.parameters]
+    )
+    yield (
+        around_the_clock,
+        "Horizons take {rate:,.0f} {unit} a year, around the clock. Set usage_per_year if use is less.",
+    )
+    yield (
+        np.isnan(clock.rate),
+        "The calendar does not say how many {unit} pass in a year, so future horizons have no age. Set usage_per_year.",
+    )
+    yield (
+        np.isnan(standing.watched.rate) & ~np.isnan(clock.rate),
+        "Horizons take {rate:,.5g} {unit} a year, as the readings' dates suggest. Set usage_per_year to be sure.",
+    )
+    yield seen.n_unplaced > 0, "Readings with a date but no age ({n_unplaced}) cannot be fitted without usage_per_year."
+    yield (
+        clock.counts_from_first_survey & (seen.n > 0),
+        "No build or in-service date is given, so age counts from the first reading.",
+    )
+    yield (
+        seen.n_defective > 0,
+        "Defective readings ({n_defective}), marked so or past a threshold as built, count against reliability "
+        "and are left out of the margin.",
+    )
+    yield seen.n_earlier > 0, "The forecast leans on readings from before the replacement ({n_earlier})."
+    yield (
+        seen.n_undecided > 0,
+        "The latest survey has readings beyond a limit of detection ({n_undecided}) that may be past the threshold.",
+    )
+    yield (
+        standing.fitted & fits.one_age,
+        "All readings are of one age, so no trend is known. A second survey would give one.",
+    )
+    yield (
+        (seen.last_age > 1.05 * clock.age_now) & np.isnan(standing.watched.use_stress),
+        "Some readings are of units older than the present age. Check age_now, in_service and built.",
+    )

@@ -1,0 +1,119 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from marginwatch.assessment.inputs import Inputs
+from marginwatch.assessment.margin import assess_parameters, merge_results, study
+from marginwatch.schemas.config import Config
+from tests.margin.fleets import TODAY, causes, later, surveys, typed, wall
+
+
+def fleet(series, **defaults):
+    parameters = [{"subsystem": "Tank", "name": f"p{i}", "lower": 5} for i in range(len(series))]
+    subsystems = [{"name": "Tank", "in_service": later(-10)}]
+    config = Config.model_validate({"defaults": defaults, "subsystem": subsystems, "parameter": parameters})
+    rows = pd.concat([part.assign(parameter=f"p{i}") for i, part in enumerate(series)], ignore_index=True)
+    return Inputs(config, TODAY, {"measurements": typed(rows)})
+
+
+def followed(slope, seed):
+    rows = surveys(slope, seed=seed, sd=0.05)
+    random = np.random.default_rng(seed)
+    own = np.tile(random.normal(0, 0.1, 8), 11) + np.tile(random.normal(0, 0.01, 8), 11) * rows.age
+    return rows.assign(value=rows.value + own, serial=[f"u{seed}{unit}" for unit in range(8)] * 11)
+
+
+@pytest.fixture
+def mixed():
+    once = [surveys(-0.1 * i, seed=i) for i in range(6)]
+    return fleet([*once, surveys(ages=[1], each=2), *(followed(-0.1 * i, i) for i in range(4))])
+
+
+def test_order_and_sharding_change_no_number(mixed):
+    whole = assess_parameters(mixed)
+    shuffled = mixed.tables["measurements"].sample(frac=1, random_state=1)
+    assert assess_parameters(replace(mixed, tables={"measurements": shuffled}, cache={})).parameters == whole.parameters
+
+    parts = (mixed.config.parameters[:1], mixed.config.parameters[1:8], mixed.config.parameters[8:])
+    configs = [mixed.config.model_copy(update={"parameters": part}) for part in parts]
+    merged = merge_results([assess_parameters(replace(mixed, config=config, cache={})) for config in configs])
+    assert (merged.parameters, merged.memory) == (whole.parameters, whole.memory)
+    for name, array in vars(whole.charts).items():
+        np.testing.assert_array_equal(getattr(merged.charts, name), array)
+
+
+def test_cache_refits_only_what_changed_and_gives_the_cold_numbers(mixed, monkeypatch):
+    fitted, fit_many = [], study.fit_many
+    monkeypatch.setattr(study, "fit_many", lambda rows, chosen: fitted.append(len(chosen)) or fit_many(rows, chosen))
+    assess_parameters(mixed)
+    rows = mixed.tables["measurements"]
+    stricter = [p.model_copy(update={"lower": 6.0}) if p.name == "p8" else p for p in mixed.config.parameters]
+    changes = [
+        ({"as_of": later(0.01)}, []),
+        ({"tables": {"measurements": rows.assign(value=rows.value.mask(rows.index == 100, 9.5))}}, [1]),
+        ({"config": mixed.config.model_copy(update={"parameters": tuple(stricter)})}, [1]),
+        ({"cache": dict.fromkeys(mixed.cache, b"damaged")}, [11]),
+    ]
+    for change, refits in changes:
+        fitted.clear()
+        changed = replace(mixed, **{"cache": dict(mixed.cache), **change})
+        warm = assess_parameters(changed)
+        assert fitted == refits
+        assert changed.cache.keys() == mixed.cache.keys()
+        cold = assess_parameters(replace(changed, cache={}))
+        assert warm.parameters == cold.parameters
+        np.testing.assert_array_equal(warm.charts.band_lower, cold.charts.band_lower)
+
+
+@pytest.mark.parametrize("series", [lambda i: surveys(sd=0.25, each=4, seed=i), lambda i: followed(0, i)])
+def test_flat_series_far_from_their_limit_raise_no_alarm(series):
+    today = [p["cells"][0]["colour"] for p in assess_parameters(fleet([series(i) for i in range(400)])).parameters]
+    assert "red" not in today
+    assert today.count("yellow") <= 20
+
+
+@settings(max_examples=12)
+@given(
+    scale=st.sampled_from([1e-9, -1e-9, 25.4, -1, 1e12]),
+    offset=st.sampled_from([0, 32, -273]),
+    slope=st.sampled_from([0, -0.15, 0.1]),
+    follow=st.booleans(),
+)
+def test_changing_units_or_mirroring_leaves_the_index_alone(scale, offset, slope, follow):
+    rows = followed(slope, 1) if follow else surveys(slope)
+    limit = {"lower": None, "upper" if scale < 0 else "lower": (5 + offset) * scale}
+    original = wall(rows, path="auto")
+    changed = wall(rows.assign(value=(rows.value + offset) * scale), path="auto", **limit)
+    assert causes(changed) == causes(original)
+    assert [c["ei"] for c in changed["cells"]] == pytest.approx(
+        [c["ei"] for c in original["cells"]], rel=1e-4, abs=1e-5
+    )
+
+
+@given(
+    readings=st.lists(
+        st.tuples(
+            st.sampled_from([0, 1, 2, 2.5, 1e6]),
+            st.sampled_from([10, 10, 10.5, 9.2, 7, 5, -3, 1e-9, 1e12]),
+            st.sampled_from([None, "a", "b", "c"]),
+            st.sampled_from([None, None, None, "below", "above"]),
+            st.sampled_from([False, False, False, True]),
+        ),
+        min_size=1,
+        max_size=25,
+    ),
+    age_unit=st.sampled_from(["years", "hours", "cycles"]),
+)
+def test_any_readings_give_strict_json_and_a_crossing_is_never_missed(readings, age_unit):
+    rows = pd.DataFrame(readings, columns=["age", "value", "serial", "censored", "defective"])
+    entry = wall(rows, path="auto", age_unit=age_unit)
+    crossed = any(age > 0 and value <= 5 and side != "above" and not bad for age, value, _, side, bad in readings)
+    assert (causes(entry)[0] == "observed") == crossed
+    assert entry["explanation"]
+    for cell in entry["cells"]:
+        if cell["colour"] in ("green", "yellow"):
+            assert cell["ei"] > 0
