@@ -1,6 +1,7 @@
 """Reliability growth: test logs, life data, concerns and test plans."""
 
 from marginwatch.analysis.growth.bounds import constant_rate_bounds
+from marginwatch.analysis.growth.concerns import Concern, ConcernModel
 from marginwatch.analysis.growth.crow import GrowthFit, crow_amsaa, crow_amsaa_grouped, crow_amsaa_units, fit_growth
 from marginwatch.analysis.growth.diagnostics import (
     ChangePoint,
@@ -15,19 +16,34 @@ from marginwatch.analysis.growth.diagnostics import (
 )
 from marginwatch.analysis.growth.extended import Projection, crow_extended
 from marginwatch.analysis.growth.failure_log import FailureLog
+from marginwatch.analysis.growth.faults import Faults, count_prior, one_fault, poisson_faults
+from marginwatch.analysis.growth.life import KaplanMeierLife, Life, ParametricLife, exponential, lognormal, weibull
+from marginwatch.analysis.growth.life_fitting import fit_life
 from marginwatch.analysis.growth.one_shot import OneShotFit, crow_one_shot
+from marginwatch.analysis.growth.planning.planner import Plan, Planner
+from marginwatch.analysis.growth.planning.problem import PlanningProblem
 
 __all__ = [
     "ChangePoint",
+    "Concern",
+    "ConcernModel",
     "Duane",
     "FailureLog",
+    "Faults",
     "GoodnessOfFit",
     "GrowthFit",
+    "KaplanMeierLife",
+    "Life",
     "OneShotFit",
+    "ParametricLife",
+    "Plan",
+    "Planner",
+    "PlanningProblem",
     "Projection",
     "Trend",
     "change_point",
     "constant_rate_bounds",
+    "count_prior",
     "crow_amsaa",
     "crow_amsaa_grouped",
     "crow_amsaa_units",
@@ -35,7 +51,13 @@ __all__ = [
     "crow_one_shot",
     "cumulative_mtbf",
     "duane",
+    "exponential",
     "fit_growth",
+    "fit_life",
     "goodness_of_fit",
+    "lognormal",
+    "one_fault",
+    "poisson_faults",
     "trend_test",
+    "weibull",
 ]

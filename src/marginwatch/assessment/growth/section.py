@@ -4,11 +4,21 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from marginwatch.analysis.growth import Life
+from marginwatch.assessment.growth.beliefs import Belief, Beliefs
+from marginwatch.assessment.growth.classes import ClassLife, class_lives
+from marginwatch.assessment.growth.concerns import blank_concerns, concerns_entry
+from marginwatch.assessment.growth.evidence import evidence_by_subsystem
 from marginwatch.assessment.growth.flags import growth_flags
 from marginwatch.assessment.growth.logs import blank_entry, log_entry
+from marginwatch.assessment.growth.outlook import outlook_of
 from marginwatch.assessment.growth.plain import plain
+from marginwatch.assessment.growth.plans import blank_plan, note_shared_activities, plan_entry, wants_plan
 from marginwatch.assessment.growth.trials import one_shot_entry
 from marginwatch.assessment.inputs import Inputs, Json
+from marginwatch.errors import InputError
+from marginwatch.schemas.config import Config
+from marginwatch.schemas.config.growth import Activity, Concern
 
 
 @dataclass(frozen=True)
@@ -22,7 +32,52 @@ class GrowthSection:
 
 def assess_growth(inputs: Inputs) -> GrowthSection:
     growth = _growth_entries(inputs)
-    return GrowthSection(growth, flags=growth_flags(growth, []))
+    lives = class_lives(inputs)
+    concerns, plans = _concerns_and_plans(inputs, lives)
+    classes = [fitted.entry for fitted in lives.values()]
+    return GrowthSection(growth, concerns, plans, growth_flags(growth, concerns), classes)
+
+
+def assess_plans(inputs: Inputs) -> list[Json]:
+    """The `plans` of an assessment, without the rest of it."""
+    return _concerns_and_plans(inputs, class_lives(inputs))[1]
+
+
+def _concerns_and_plans(inputs: Inputs, lives: dict[str, ClassLife]) -> tuple[list[Json], list[Json]]:
+    config, settings = inputs.config, inputs.config.growth
+    evidence = evidence_by_subsystem(inputs)
+    declared: dict[str, list[Concern]] = {}
+    for concern in config.concerns:
+        declared.setdefault(concern.subsystem, []).append(concern)
+    concerns, plans = [], []
+    for subsystem in (subsystem for subsystem in config.subsystems if subsystem.name in declared):
+        own = declared[subsystem.name]
+        try:
+            beliefs = [Belief(c, _life_of(lives[c.failure_class]), settings.fix_effectiveness) for c in own]
+            outlook = outlook_of(subsystem, Beliefs(beliefs, _activities_for(own, config), evidence[subsystem.name]))
+            plan = plan_entry(outlook, settings.solver_seconds, inputs.cache) if wants_plan(subsystem) else None
+            planned = plan["activities"] if plan else [activity.name for activity in outlook.activities]
+            entry = concerns_entry(outlook, list(planned), lives, settings.confidence)
+        except (ValueError, ArithmeticError) as error:
+            entry = blank_concerns(subsystem, settings.confidence, f"No estimate. {error}")
+            plan = blank_plan(subsystem, f"No plan. {error}") if wants_plan(subsystem) else None
+        concerns.append(plain(entry))
+        if plan:
+            plans.append(plan)
+    note_shared_activities(plans)
+    return concerns, plans
+
+
+def _life_of(fitted: ClassLife) -> Life:
+    if fitted.life is None:
+        raise InputError(fitted.entry["statement"])
+    return fitted.life
+
+
+def _activities_for(concerns: list[Concern], config: Config) -> list[Activity]:
+    names = {concern.name for concern in concerns}
+    applicable = (a for a in config.activities if a.subsystem in (None, concerns[0].subsystem))
+    return [activity for activity in applicable if not names.isdisjoint(activity.efficacy)]
 
 
 def _by_subsystem(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:

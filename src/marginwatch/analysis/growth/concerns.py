@@ -1,0 +1,116 @@
+"""Reliability from engineering concerns, each of which may be a fault that in time becomes a failure."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from marginwatch.analysis.growth.bounds import tail_of
+from marginwatch.analysis.growth.failure_log import non_negative
+from marginwatch.analysis.growth.faults import Faults
+from marginwatch.analysis.growth.life import DRAWS, Life
+
+_LOG_TIME_LIMITS = (-46.0, 46.0)
+
+
+@dataclass(frozen=True)
+class Concern:
+    name: str
+    faults: Faults
+    life: Life
+    """Concerns that share this object form a failure class, and share the doubt about its fit."""
+
+
+@dataclass(frozen=True)
+class ConcernModel:
+    """Concerns are independent. Times are counted from a new unit's entry into service."""
+
+    concerns: Sequence[Concern]
+    background_rate: float = 0.0
+    """Of failures that no concern names."""
+
+    def failure_chances(self, times: ArrayLike) -> list[np.ndarray]:
+        """F(t) for each concern."""
+        moments = non_negative(times, "times")
+        by_class = {life: life.failed_by(moments) for life in dict.fromkeys(c.life for c in self.concerns)}
+        return [by_class[concern.life] for concern in self.concerns]
+
+    def losses(self, times: ArrayLike, escape: ArrayLike = 1.0) -> np.ndarray:
+        """Each concern's share of -ln R(t), [concerns, times]."""
+        escapes = np.broadcast_to(escape, len(self.concerns))
+        parts = zip(self.concerns, self.failure_chances(times), escapes, strict=True)
+        return np.reshape([c.faults.loss(chance * kept) for c, chance, kept in parts], (len(escapes), np.size(times)))
+
+    def reliability(self, times: ArrayLike, escape: ArrayLike = 1.0) -> np.ndarray:
+        """R(t). For a forecast, `escape` is each concern's chance that a fault gets past the planned activities."""
+        return np.exp(-self.losses(times, escape).sum(axis=0) - self.background_rate * np.atleast_1d(times))
+
+    def reliability_interval(self, times: ArrayLike, confidence: float = 0.90) -> tuple[np.ndarray, np.ndarray]:
+        """Where the design's true R(t) lies, in view of which concerns are faults and of the doubt about each life."""
+        moments, tail = non_negative(times, "times"), tail_of(confidence)
+        rng = np.random.default_rng(0)
+        faults: dict[Life, np.ndarray] = {}
+        for concern in self.concerns:
+            faults[concern.life] = faults.get(concern.life, 0) + concern.faults.sample(rng, DRAWS)
+        loss = np.tile(self.background_rate * moments, (DRAWS, 1))
+        for life, count in faults.items():
+            loss += count[:, None] * rng.permutation(life.hazard_draws(moments))
+        upper, lower = np.exp(-np.quantile(loss, [tail, 1 - tail], axis=0, method="inverted_cdf"))
+        # An unlikely fault lowers the mean without reaching the tail.
+        mean = self.reliability(moments)
+        return np.minimum(lower, mean), np.maximum(upper, mean)
+
+    @property
+    def expected_faults(self) -> float:
+        return sum(concern.faults.expected for concern in self.concerns)
+
+    def expected_realised(self, times: ArrayLike) -> np.ndarray:
+        """The expected number of faults that have shown as failures by each time."""
+        expected = np.array([concern.faults.expected for concern in self.concerns])
+        return expected @ np.reshape(self.failure_chances(times), (len(expected), np.size(times)))
+
+    def all_realised(self, times: ArrayLike) -> np.ndarray:
+        """The chance that no fault is still hidden at each time. At zero it is the chance that there is none."""
+        hidden = [
+            c.faults.loss(1 - chance) for c, chance in zip(self.concerns, self.failure_chances(times), strict=True)
+        ]
+        return np.exp(-sum(hidden, np.zeros(np.size(times))))
+
+    @property
+    def never_fails(self) -> float:
+        if self.background_rate:
+            return 0.0
+        return float(np.prod([1 - concern.faults.probability for concern in self.concerns]))
+
+    def first_failure_quantiles(self, shares: Sequence[float]) -> list[float | None]:
+        """The times by which a failure has these chances; None for a chance that is never reached."""
+        times = _quantiles(lambda t: 1 - self.reliability(t), shares)
+        return [time if share < 1 - self.never_fails else None for time, share in zip(times, shares, strict=True)]
+
+    def last_failure_quantiles(self, shares: Sequence[float]) -> list[float | None]:
+        """The times by which every fault has been realised with these chances; 0 where no fault is as likely."""
+        return _quantiles(self.all_realised, shares)
+
+    def mean_time_to_first_failure(self, within: float | None = None) -> float | None:
+        """The mean, or the mean failure-free time `within` a period. None where the system may never fail."""
+        period = within or (None if self.never_fails else self.first_failure_quantiles([1 - 1e-12])[0])
+        if not period:
+            return None
+        times = np.union1d(np.linspace(0, period, 1000), np.geomspace(period * 1e-9, period, 2000))
+        return float(np.trapezoid(self.reliability(times), times))
+
+
+def _quantiles(distribution: Callable[[np.ndarray], np.ndarray], shares: Sequence[float]) -> list[float | None]:
+    """Narrows a grid of log times around each share, which copes with steps as well as smooth curves."""
+    wanted, rows = np.asarray(shares)[:, None], np.arange(len(shares))
+    low, high = (np.full(len(shares), limit) for limit in _LOG_TIME_LIMITS)
+    at_zero, at_most = distribution(np.array([0.0, np.exp(_LOG_TIME_LIMITS[1])]))
+    for _ in range(6):
+        grid = np.linspace(low, high, 65, axis=1)
+        below = (distribution(np.exp(grid.ravel())).reshape(grid.shape) < wanted).sum(axis=1).clip(1, 64)
+        low, high = grid[rows, below - 1], grid[rows, below]
+    times = np.exp(high).tolist()
+    return [0.0 if s <= at_zero else time if s <= at_most else None for s, time in zip(shares, times, strict=True)]

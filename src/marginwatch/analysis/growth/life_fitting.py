@@ -1,0 +1,122 @@
+"""Maximum likelihood for censored, weighted life data.
+
+The doubt about a fit is a sample of its posterior under a prior flat in log scale and log shape, whose intervals are
+exact confidence intervals for complete samples and hold better than Wald's when failures are few.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, special
+
+from marginwatch.analysis.growth.failure_log import counts_of, non_negative
+from marginwatch.analysis.growth.life import DRAWS, KaplanMeierLife, Life, ParametricLife
+from marginwatch.errors import InputError
+
+_PROPOSAL_FREEDOM = 4
+_EVEN_CHANCES = (np.arange(DRAWS) + 0.5) / DRAWS
+
+
+def fit_life(
+    times: ArrayLike,
+    failed: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
+    *,
+    distribution: str = "weibull",
+    shape: float | None = None,
+) -> Life:
+    """Fit `weibull`, `exponential`, `lognormal` or `kaplan-meier`. A known Weibull `shape` leaves only the scale.
+
+    `failed` is False for a unit that was still working, or that failed in another mode.
+    """
+    lives = non_negative(times, "lives")
+    weights, is_failure = counts_of(counts, lives), counts_of(failed, lives) > 0
+    if np.any((lives == 0) & is_failure & (weights > 0)):
+        raise InputError("A failure at time 0 has no life to fit. Give the time that it ran.")
+    kept = (lives > 0) & (weights > 0)
+    ages, row = np.unique(lives[kept], return_inverse=True)
+    units, failures = np.bincount(row, weights[kept]), np.bincount(row, (weights * is_failure)[kept])
+    if not failures.sum():
+        raise InputError("The records hold no failure, and a fit needs at least one.")
+
+    if distribution == "kaplan-meier":
+        return KaplanMeierLife(ages, failures, np.cumsum(units[::-1])[::-1])
+    if distribution not in ("weibull", "exponential", "lognormal"):
+        raise InputError(f'"{distribution}" is not weibull, exponential, lognormal or kaplan-meier.')
+    if distribution != "exponential" and not (shape and distribution == "weibull"):
+        if failures.sum() < 2 or not failures[:-1].any():
+            raise InputError("A shape needs at least two failures, and not all of them at the longest time.")
+        shape = None
+    if distribution == "lognormal":
+        return _fit_lognormal(np.log(ages), failures, units - failures)
+    fitted = _fit_weibull(np.log(ages), failures, units, 1.0 if distribution == "exponential" else shape)
+    return ParametricLife("exponential" if distribution == "exponential" else "weibull", *fitted)
+
+
+def _fit_weibull(
+    log_ages: np.ndarray, failures: np.ndarray, units: np.ndarray, shape: float | None
+) -> tuple[float, float, np.ndarray]:
+    longest, count = log_ages[-1], failures.sum()
+    relative = log_ages - longest
+    mean_failed = failures @ relative / count
+
+    def log_exposure(shape: float) -> float:
+        return np.log(units @ np.exp(shape * relative))
+
+    def score(log_shape: float) -> float:
+        pull = units * np.exp(np.exp(log_shape) * relative)
+        return np.exp(-log_shape) + mean_failed - pull @ relative / pull.sum()
+
+    if shape is None:
+        shape = float(np.exp(optimize.brentq(score, -10, 60, xtol=1e-13)))
+        grid = shape * np.exp(np.linspace(-12, 6, 361) / np.sqrt(count))
+        exposures = np.array([log_exposure(value) for value in grid])
+        weights = special.softmax((count - 1) * np.log(grid) + count * (grid * mean_failed - exposures))
+        picked = np.searchsorted(np.cumsum(weights), _EVEN_CHANCES)
+        shapes, exposures = grid[picked], exposures[picked]
+    else:
+        shapes, exposures = np.full(DRAWS, shape), np.full(DRAWS, log_exposure(shape))
+    # Given the shape, the hazard accumulated by all the records is Gamma(failures).
+    hazards = np.random.default_rng(0).permutation(special.gammaincinv(count, _EVEN_CHANCES))
+    draws = np.array([shapes, longest + (exposures - np.log(np.maximum(hazards, 1e-300))) / shapes])
+    return shape, float(np.exp(min(longest + (log_exposure(shape) - np.log(count)) / shape, 700))), draws
+
+
+def _fit_lognormal(log_ages: np.ndarray, failures: np.ndarray, survivors: np.ndarray) -> ParametricLife:
+    """In terms of z = slope * x - offset the log-likelihood is concave, so Newton's method finds its one peak."""
+    count = failures.sum()
+    centre, spread = failures @ log_ages / count, np.ptp(log_ages)
+    x = (log_ages - centre) / spread
+    scatter = failures @ x**2
+    design, weights = np.c_[-np.ones(len(x)), x][survivors > 0], survivors[survivors > 0]
+
+    def log_likelihood(point: np.ndarray) -> float:
+        offset, slope = point
+        if slope <= 0:
+            return -np.inf
+        failing = count * np.log(slope) - (slope**2 * scatter + count * offset**2) / 2
+        return failing + weights @ special.log_ndtr(-design @ point)
+
+    point = np.array([0.0, 1.0])
+    for _ in range(200):
+        z = design @ point
+        hazard = np.exp(-(z**2) / 2 - special.log_ndtr(-z)) / np.sqrt(2 * np.pi)
+        gradient = np.array([-count * point[0], count / point[1] - scatter * point[1]]) - (weights * hazard) @ design
+        information = np.diag([count, count / point[1] ** 2 + scatter])
+        information += design.T * (weights * hazard * (hazard - z)) @ design
+        step = np.linalg.solve(information, gradient)
+        if gradient @ step < 1e-14 * count:
+            break
+        while log_likelihood(point + step) < log_likelihood(point):
+            step /= 2
+        point = point + step
+
+    # Importance resampling from a Student t around the peak. In these terms the prior is 1 / slope^2.
+    rng = np.random.default_rng(0)
+    steps = rng.standard_normal((2 * DRAWS, 2)) / np.sqrt(rng.chisquare(_PROPOSAL_FREEDOM, (2 * DRAWS, 1)))
+    proposals = point + np.sqrt(_PROPOSAL_FREEDOM) * steps @ np.linalg.cholesky(np.linalg.inv(information)).T
+    log_weights = np.array([log_likelihood(proposal) for proposal in proposals]) - np.log(proposals[:, 1] ** 2)
+    log_weights += (_PROPOSAL_FREEDOM / 2 + 1) * np.log1p((steps**2).sum(axis=1))
+    offsets, slopes = proposals[np.searchsorted(np.cumsum(special.softmax(log_weights)), _EVEN_CHANCES)].T
+    draws = np.array([spread / slopes, centre + spread * offsets / slopes])
+    median = np.exp(min(centre + spread * point[0] / point[1], 700))
+    return ParametricLife("lognormal", float(spread / point[1]), float(median), draws)

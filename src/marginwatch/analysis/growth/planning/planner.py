@@ -1,0 +1,110 @@
+"""The cheapest plan that reaches a target, the best plan within limits, and the curve between them."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from marginwatch.analysis.growth.planning import search
+from marginwatch.analysis.growth.planning.cuts import prove
+from marginwatch.analysis.growth.planning.problem import ROUNDING, Goal, PlanningProblem
+from marginwatch.errors import InputError
+
+_CURVE_POINTS = 100
+
+
+@dataclass(frozen=True)
+class Plan:
+    activities: tuple[int, ...]
+    """Columns of the efficacy matrix."""
+    cost: float
+    duration: float
+    reliability: float
+    feasible: bool = True
+    """False if the target is out of reach; the plan is then the best that can be had."""
+    gap: float | None = None
+    """The share of its cost (or, without a reachable target, of its -ln R) that a better plan might still save."""
+
+    @property
+    def optimal(self) -> bool:
+        return self.gap == 0
+
+
+class Planner:
+    """Up to `enumerate_up_to` activities every choice is tried. Beyond, each question gets `seconds` of solving."""
+
+    def __init__(self, problem: PlanningProblem, *, seconds: float = 60, enumerate_up_to: int = 14) -> None:
+        self.problem, self.seconds = problem, seconds
+        self.exhaustive = problem.size <= enumerate_up_to
+        self._best_within: dict[Goal, tuple[np.ndarray, float]] = {}
+
+    @cached_property
+    def _candidates(self) -> np.ndarray:
+        if self.exhaustive:
+            return search.every_choice(self.problem.size)
+        extremes = np.repeat([[False], [True]], self.problem.size, axis=1)
+        return np.vstack([search.searched_front(self.problem), extremes])
+
+    def cheapest(self, target: float, *, budget: float | None = None, time_limit: float | None = None) -> Plan:
+        """The least cost at which the forecast reliability reaches `target`."""
+        limits = _limits(budget, time_limit)
+        goal = replace(limits, loss=self.problem.loss_allowed(target))
+        start = goal.pick(self.problem, self._candidates)
+        if start is None:
+            start, gap = self._best(limits)
+            if np.isinf(goal.score(self.problem, start)):
+                return self._plan(start, gap, feasible=False)
+        return self._plan(*self._solve(goal, start))
+
+    def best(self, *, budget: float | None = None, time_limit: float | None = None) -> Plan:
+        """The greatest forecast reliability within the limits."""
+        return self._plan(*self._best(_limits(budget, time_limit)))
+
+    def greedy(self, target: float) -> Plan | None:
+        """What taking the best value for money, one activity at a time, would choose; None if it never gets there."""
+        chain = search.greedy_chain(self.problem)
+        reaching = chain[self.problem.loss(chain) <= self.problem.loss_allowed(target)]
+        return self._plan(reaching[0], None) if len(reaching) else None
+
+    def curve(self, including: Sequence[Plan] = ()) -> list[Plan]:
+        """The best plan known at each cost, by rising cost. Every point is optimal if the planner is exhaustive."""
+        given = np.array([self.chosen(plan) for plan in including], bool).reshape(len(including), self.problem.size)
+        front = search.undominated(self.problem, self._candidates, _CURVE_POINTS)
+        front = search.undominated(self.problem, np.vstack([given, front]), _CURVE_POINTS + len(given))
+        return [self._plan(choice, 0.0 if self.exhaustive else None) for choice in front]
+
+    def chosen(self, plan: Plan) -> np.ndarray:
+        return np.isin(np.arange(self.problem.size), plan.activities)
+
+    def _best(self, limits: Goal) -> tuple[np.ndarray, float]:
+        if limits not in self._best_within:
+            everything = np.ones(self.problem.size, bool)
+            if np.isfinite(least := float(limits.score(self.problem, everything))):
+                # Nothing binds, so what is left to decide is which activities add nothing.
+                choice, _ = self._solve(replace(limits, loss=least * (1 + ROUNDING)), everything)
+                self._best_within[limits] = choice, 0.0
+            else:
+                self._best_within[limits] = self._solve(limits, ~everything)
+        return self._best_within[limits]
+
+    def _solve(self, goal: Goal, allowed: np.ndarray) -> tuple[np.ndarray, float]:
+        deadline = time.monotonic() + self.seconds
+        picked = goal.pick(self.problem, np.vstack([self._candidates, allowed]))
+        start = allowed if picked is None else picked
+        if self.exhaustive:
+            return start, 0.0
+        return prove(self.problem, goal, search.polished(self.problem, goal, start), deadline)
+
+    def _plan(self, choice: np.ndarray, gap: float | None, *, feasible: bool = True) -> Plan:
+        cost, duration = float(self.problem.costs[choice].sum()), float(self.problem.durations[choice].sum())
+        reliability = float(self.problem.reliability(choice))
+        return Plan(tuple(np.flatnonzero(choice).tolist()), cost, duration, reliability, feasible, gap)
+
+
+def _limits(budget: float | None, time_limit: float | None) -> Goal:
+    limits = [np.inf if limit is None else limit for limit in (budget, time_limit)]
+    if not all(limit >= 0 for limit in limits):
+        raise InputError("A budget or a time limit must be a number that is not negative.")
+    return Goal(None, *limits)

@@ -1,0 +1,105 @@
+"""What a set of activities costs, and the reliability that it is forecast to leave."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from marginwatch.analysis.growth.concerns import ConcernModel
+from marginwatch.analysis.growth.failure_log import non_negative
+from marginwatch.analysis.growth.faults import TabulatedFaults, single_fault_loss
+from marginwatch.errors import InputError
+
+ROUNDING = 1e-12
+_NEVER_MISSES = -800.0
+"""Stands for ln(0) at an efficacy of 1: its exponential is exactly zero, and it can be multiplied by zero."""
+
+
+class PlanningProblem:
+    """`efficacy[i, j]` is the chance that activity j exposes a fault behind concern i, which is then removed.
+
+    A choice is a boolean for each activity; methods take one choice, or a row for each of many.
+    """
+
+    def __init__(
+        self,
+        model: ConcernModel,
+        mission_time: float,
+        efficacy: ArrayLike,
+        costs: ArrayLike,
+        durations: ArrayLike | None = None,
+    ) -> None:
+        self.costs = non_negative(costs, "costs")
+        self.durations = np.zeros(self.size) if durations is None else non_negative(durations, "durations")
+        self.efficacy = np.asarray(efficacy, dtype=float)
+        if self.efficacy.shape != (len(model.concerns), self.size) or len(self.durations) != self.size:
+            raise InputError("Give a cost and a duration for each activity, and a row of efficacies for each concern.")
+        if not np.all((self.efficacy >= 0) & (self.efficacy <= 1)):
+            raise InputError("Every efficacy must lie between 0 and 1.")
+        self.faults = [concern.faults for concern in model.concerns]
+        self.chances = np.ravel(model.failure_chances(mission_time))
+        self.background_loss = model.background_rate * mission_time
+        with np.errstate(divide="ignore"):
+            self.log_miss = np.maximum(np.log1p(-self.efficacy), _NEVER_MISSES)
+        self._risks = self.chances * [faults.expected for faults in self.faults]
+        single = [isinstance(faults, TabulatedFaults) and len(faults.chances) == 2 for faults in self.faults]
+        self._counted = np.flatnonzero(np.logical_not(single))
+
+    @property
+    def size(self) -> int:
+        return len(self.costs)
+
+    def escape(self, chosen: np.ndarray) -> np.ndarray:
+        """For each concern, the chance that a fault gets past every chosen activity."""
+        return np.exp(chosen.astype(float) @ self.log_miss.T)
+
+    def losses(self, chosen: np.ndarray) -> np.ndarray:
+        escape = self.escape(chosen)
+        losses = single_fault_loss(self._risks * escape)
+        for i in self._counted:
+            losses[..., i] = self.faults[i].loss(self.chances[i] * escape[..., i])
+        return losses
+
+    def loss(self, chosen: np.ndarray) -> np.ndarray:
+        """-ln R of the concerns, without the background."""
+        return self.losses(chosen).sum(axis=-1)
+
+    def reliability(self, chosen: np.ndarray) -> np.ndarray:
+        return np.exp(-self.loss(chosen) - self.background_loss)
+
+    def loss_allowed(self, target: float) -> float:
+        if not 0 <= target <= 1:
+            raise InputError(f"A reliability target must lie between 0 and 1, not {target}.")
+        return float(-np.log(target) - self.background_loss + ROUNDING) if target else np.inf
+
+    def chances_of_finding(self) -> np.ndarray:
+        """For each activity on its own, the chance that it exposes at least one fault."""
+        missed = [faults.loss(row) for faults, row in zip(self.faults, self.efficacy, strict=True)]
+        return -np.expm1(-sum(missed, np.zeros(self.size)))
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The least cost if `loss` is given, and otherwise the least loss; either within the limits."""
+
+    loss: float | None = None
+    budget: float = np.inf
+    time_limit: float = np.inf
+
+    def score(self, problem: PlanningProblem, chosen: np.ndarray) -> np.ndarray:
+        """What is to be made least; infinite for a choice that is not allowed."""
+        loss, cost = problem.loss(chosen), chosen @ problem.costs
+        allowed = cost <= self.budget * (1 + ROUNDING)
+        allowed &= chosen @ problem.durations <= self.time_limit * (1 + ROUNDING)
+        if self.loss is None:
+            return np.where(allowed, loss, np.inf)
+        return np.where(allowed & (loss <= self.loss), cost, np.inf)
+
+    def pick(self, problem: PlanningProblem, choices: np.ndarray) -> np.ndarray | None:
+        """The best of these. A tie in cost goes to the more reliable, a tie in reliability to the cheaper."""
+        scores = self.score(problem, choices)
+        if np.isinf(scores.min()):
+            return None
+        tied = choices[scores <= scores.min() * (1 + ROUNDING)]
+        second = tied @ problem.costs if self.loss is None else problem.loss(tied)
+        return tied[np.lexsort((tied.sum(axis=1), second))[0]]
