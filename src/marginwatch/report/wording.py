@@ -15,7 +15,7 @@ class Colour:
 
 
 COLOURS = {
-    "black": Colour("■", "without margin for so long that decertification must be weighed", "1B1F24", "FFFFFF"),
+    "black": Colour("■", "red so long that it may be decertified", "1B1F24", "FFFFFF"),
     "red": Colour("✕", "no margin can be shown", "C2292E", "FFFFFF"),
     "yellow": Colour("▼", "margin is declining", "FBDD74", "4A3800"),
     "blue": Colour("?", "too little is known", "D3E3FA", "143F7D"),

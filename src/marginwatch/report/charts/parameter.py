@@ -37,7 +37,7 @@ def parameter_chart(entry: Json, charts: Charts, index: int) -> Chart:
         layers.append(Layer("band", "fit", bounds, band_age, lower, upper, clipped=True))
         layers.append(Layer("line", "fit", "Fitted mean", band_age, charts.band_mean[index].tolist(), clipped=True))
     if len(shown) == len(placed):
-        layers += _unit_paths(age, value, unit)
+        layers += _unit_paths(age, value, np.where(mark == 1, -1, unit))
     for code, look in _MARKS.items():
         if (mark == code).any():
             layers.append(Layer("points", x=age[mark == code].tolist(), y=value[mark == code].tolist(), **look))
@@ -93,9 +93,13 @@ def _moments(entry: Json) -> list[Layer]:
 
 
 def _last_age(entry: Json, age: NDArray[Any], band_age: NDArray[Any]) -> float | None:
-    """A little past zero margin where that is foreseen, else as far as the forecast goes."""
+    """A little past zero margin or to the last horizon, whichever comes first."""
     if not np.isfinite(band_age).any():
         return None
     seen = max(age.max(initial=0), entry["age_now"] or 0)
-    zero = max(entry["zero_margin_age"] or 0, entry["zero_margin_age_estimate"] or 0)
-    return float(max(1.05 * seen, min(np.nanmax(band_age), 1.25 * max(zero, seen) if zero else np.inf)))
+    ends = [np.nanmax(band_age)]
+    if entry["zero_margin_age"] is not None:
+        ends.append(1.4 * max(entry["zero_margin_age"], seen))
+    if entry["usage_per_year"] and entry["cells"][-1]["horizon"]:
+        ends.append(seen + entry["usage_per_year"] * entry["cells"][-1]["horizon"])
+    return float(max(1.05 * seen, min(ends))) or None

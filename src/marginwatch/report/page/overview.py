@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from datetime import date
 from urllib.parse import quote
 
 from marginwatch.assessment.inputs import Json
@@ -78,6 +79,16 @@ def link_to(name: str, horizon: float | None = None) -> str:
     return f"#subsystem={quote(name, safe='', errors='replace')}" + (f"&horizon={horizon:g}" if horizon else "")
 
 
+def year_after(day: str, years: float) -> int:
+    start = date.fromisoformat(day)
+    return int(start.year + (start.timetuple().tm_yday - 1) / 366 + years)
+
+
+def last_year(document: Json) -> int:
+    """A date of zero margin after this year is written only as "after" it: its digits would be false precision."""
+    return year_after(document["as_of"], max(30, *document["horizons"]))
+
+
 def flag_label(kind: str) -> str:
     return FLAG_LABELS.get(kind) or spaced(kind)
 
@@ -138,12 +149,12 @@ def verdict(rows: list[Row], horizons: list[float]) -> tuple[str, str]:
         subject = f"{soon:,} more" if red else f"{soon:,}"
         later = f", and {len(coming) - soon:,} after that" if len(coming) > soon else ""
         within = counted(horizons[min(coming)], "year")
-        outlook.append(f"{subject} {_agreeing(soon, 'turns', 'turn')} red within {within}{later}.")
+        outlook.append(f"{subject} {_agreeing(soon, 'turns', 'turn')} red within {within}{later}")
     if 0 < counts["blue"] < len(rows):
-        outlook.append(f"Too little is known about {counts['blue']:,}.")
+        outlook.append(f"{counts['blue']:,} cannot be judged yet")
     if flagged := sum(bool(row.flags) for row in rows):
-        outlook.append(f"{flagged:,} {_agreeing(flagged, 'carries', 'carry')} a warning.")
-    return headline, " ".join(outlook)
+        outlook.append(f"{flagged:,} {_agreeing(flagged, 'carries', 'carry')} a warning")
+    return headline, " · ".join(outlook)
 
 
 def _agreeing(count: int, singular: str, plural: str) -> str:
@@ -152,7 +163,7 @@ def _agreeing(count: int, singular: str, plural: str) -> str:
 
 def attention(document: Json, rows: list[Row], alerts: list[Json]) -> list[Item]:
     """Red today, then grave flags, red at the next horizon, other warnings, later reds, and the unknown."""
-    items = _pipeline_items(document, alerts)
+    items = []
     for row in rows:
         name, cells = row.subsystem["name"], row.subsystem["cells"]
         for flag in row.subsystem.get("flags", ()):
@@ -164,7 +175,7 @@ def attention(document: Json, rows: list[Row], alerts: list[Json]) -> list[Item]
         elif cells[0]["colour"] == "blue" and cells[0]["driver"]:
             text = f"{cells[0]['driver']} cannot be judged: {cause_text(cells[0]['cause'])}."
             items.append(Item(5, "blue", "Blue", name, link_to(name), text))
-    return sorted(items, key=lambda item: item.rank)
+    return sorted(items + _pipeline_items(document, alerts), key=lambda item: item.rank)
 
 
 def _red_item(row: Row, position: int, as_of: str) -> Item:
@@ -190,11 +201,11 @@ def _red_item(row: Row, position: int, as_of: str) -> Item:
 def _pipeline_items(document: Json, alerts: list[Json]) -> list[Item]:
     quality = document.get("quality") or {}
     states = Counter(file["state"] for file in quality.get("files", ()))
-    faults = [f"{counted(states[state], 'file')} {state}" for state in ("held", "rejected") if states[state]]
+    faults = [f"{counted(states[state], 'file')} {state}" for state in ("held", "rejected", "waiting") if states[state]]
     if quality.get("rejected_count"):
         faults.append(f"{counted(quality['rejected_count'], 'row')} rejected")
-    if quality.get("conflicts"):
-        faults.append(f"{counted(len(quality['conflicts']), 'conflict')} between files")
+    if quality.get("conflict_count"):
+        faults.append(f"{counted(quality['conflict_count'], 'conflict')} between files")
     items = [Item(3, "flag", "data", "Data quality", "#quality", f"{', '.join(faults)}.")] if faults else []
     if waiting := sum(not alert.get("delivered") for alert in alerts):
         items.append(Item(3, "flag", "undelivered", "Alerts", "#alerts", f"{counted(waiting, 'alert')} not delivered."))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from marginwatch.assessment.inputs import Json
 from marginwatch.report.charts.thinning import MOST_POINTS, thin
+from marginwatch.report.page.overview import last_year
 from marginwatch.report.page.packing import pack, quantise, shortened
 from marginwatch.report.wording import CAUSES, COLOURS, SEVERITY
 
@@ -70,6 +71,7 @@ def _catalogue(document: Json, past: Past) -> str:
     header = {
         "asOf": document["as_of"],
         "horizons": document["horizons"],
+        "lastYear": last_year(document),
         "blockSize": BLOCK_SIZE,
         "pastDates": past.dates,
         "colours": [{"name": name, "mark": COLOURS[name].mark} for name in SEVERITY],

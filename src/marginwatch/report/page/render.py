@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
-from collections.abc import Callable, Iterator, MutableMapping, Sequence
-from datetime import date
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from importlib.resources import files
 from pathlib import Path
@@ -37,7 +36,6 @@ def write_report(
     charts: Charts | None = None,
     history: pd.DataFrame | None = None,
     alerts: Sequence[Json] | None = None,
-    cache: MutableMapping[str, bytes] | None = None,
 ) -> None:
     """Write the page, whole or not at all.
 
@@ -53,7 +51,6 @@ def render_report(
     charts: Charts | None = None,
     history: pd.DataFrame | None = None,
     alerts: Sequence[Json] | None = None,
-    cache: MutableMapping[str, bytes] | None = None,
 ) -> str:
     """The page that `write_report` writes."""
     return "".join(_parts(document, charts, history, alerts))
@@ -67,6 +64,7 @@ def _parts(
     style = _assets(STYLES) + "".join(
         f".{name}{{background:#{colour.fill};color:#{colour.ink}}}" for name, colour in wording.COLOURS.items()
     )
+    style += f":root{{--horizons:{len(document['horizons'])}}}"
     script = f'"use strict";(() => {{\n{_assets(SCRIPTS)}}})();'
     policy = (
         f"default-src 'none'; script-src '{_digest(script)}'; style-src '{_digest(style)}'; "
@@ -77,6 +75,7 @@ def _parts(
         document=document,
         alerts=alerts,
         rows=rows,
+        last_year=overview.last_year(document),
         tally=overview.tally(rows),
         verdict=overview.verdict(rows, document["horizons"]),
         attention=overview.attention(document, rows, alerts),
@@ -94,10 +93,6 @@ def _assets(names: Sequence[str]) -> str:
 
 def _digest(text: str) -> str:
     return f"sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}"
-
-
-def _year_after(day: str, years: float) -> int:
-    return int(int(day[:4]) + (date.fromisoformat(day).timetuple().tm_yday - 1) / 366 + years)
 
 
 def _watch_cell(cell: Json) -> Markup:
@@ -144,7 +139,7 @@ def environment(undefined: type[Undefined] = ChainableUndefined) -> Environment:
         horizon=wording.horizon_text,
         spaced=wording.spaced,
         month=wording.month_text,
-        year_after=_year_after,
+        year_after=overview.year_after,
         watch_cell=_watch_cell,
         link=overview.link_to,
         chart_json=_chart_json,

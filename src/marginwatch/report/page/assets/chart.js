@@ -1,7 +1,7 @@
 // Draws a chart from its description (see report/charts/model.py) at the width that it is given.
 
 const DAY = 864e5;
-const PRINT_WIDTH = { wide: 690, half: 335 };
+const PAPER = { wide: 690, half: 335, heightShare: 0.72 };
 const SHAPES = {
   dot: (x, y, r) => `M${x - r},${y}a${r},${r} 0 1 0 ${2 * r},0a${r},${r} 0 1 0 ${-2 * r},0`,
   cross: (x, y) => `M${x - 3.5},${y - 3.5}l7,7m0,-7l-7,7`,
@@ -112,7 +112,7 @@ function captions(layers, frame) {
   const named = layers.filter((layer) => layer.label && ["level", "moment"].includes(layer.kind));
   return named.sort((a, b) => !!a.optional - !!b.optional).map((layer) => {
     const text = layer.label.length > 36 ? `${layer.label.slice(0, 35)}…` : layer.label;
-    const box = { width: text.length * 6.1 + 6 };
+    const box = { width: text.length * 5.9 + 6 };
     if (layer.kind === "level") {
       const level = frame.y(layer.y[0]);
       if (!(level >= frame.top && level <= frame.bottom)) return null;
@@ -137,7 +137,7 @@ function legend(layers) {
     const swatch = svg("path", { class: toneOf(layer), d: sample[layer.kind](layer) });
     return html("li", {}, svg("svg", { width: 22, height: 14, "aria-hidden": "true" }, swatch), layer.label);
   });
-  return html("ul", { class: "chart-legend" }, keys);
+  return html("ul", { class: "chart-legend" }, keys.length > 1 && keys);
 }
 
 // The point nearest to the pointer tells its value.
@@ -172,9 +172,9 @@ function addReadout(figure, picture, chart, frame) {
   figure.append(tip);
 }
 
-function drawChart(figure, chart, width) {
-  const height = Math.round(Math.min(chart.height ?? 280, Math.max(260, width * 0.72)));
-  const ys = makeScale(chart.y, chart.layers, ["y", "y2"], 0.09, Math.max(3, height / 52));
+function drawChart(figure, chart, width, heightShare) {
+  const height = Math.round(heightShare * Math.min(chart.height ?? 280, Math.max(280, width * 0.72)));
+  const ys = makeScale(chart.y, chart.layers, ["y", "y2"], 0.09, Math.max(4, height / 46));
   const yTicks = chart.y.bare ? [] : ys.ticks;
   const left = 26 + 6.4 * Math.max(0, ...yTicks.map((tick) => tick.text.length));
   const xs = makeScale(chart.x, chart.layers, ["x"], 0.02, Math.max(3, (width - left) / 72));
@@ -204,10 +204,10 @@ function drawChart(figure, chart, width) {
 const chartOf = new WeakMap();
 const drawnWidth = new WeakMap();
 
-function drawAt(figure, width) {
+function drawAt(figure, width, heightShare = 1) {
   if (width < 120 || drawnWidth.get(figure) === width) return;
   drawnWidth.set(figure, width);
-  drawChart(figure, chartOf.get(figure), width);
+  drawChart(figure, chartOf.get(figure), width, heightShare);
 }
 
 // Drawing changes a figure's height, which an observer may not do within its own turn.
@@ -223,7 +223,7 @@ function showChart(chart, figure = html("figure", { class: "chart" })) {
 }
 
 function drawForPaper() {
-  for (const figure of all("figure.chart")) drawAt(figure, figure.closest(".pair") ? PRINT_WIDTH.half : PRINT_WIDTH.wide);
+  for (const figure of all("figure.chart")) drawAt(figure, figure.closest(".pair") ? PAPER.half : PAPER.wide, PAPER.heightShare);
 }
 
 function drawForScreen() {

@@ -28,7 +28,7 @@ function number(value, digits = 4) {
   if (size === 0) return "0";
   if (size >= 1e9 || size < 1e-4) return minus(Number(value.toPrecision(digits)).toExponential());
   const whole = Math.floor(Math.log10(size)) + 1;
-  return minus(value.toLocaleString("en", { maximumSignificantDigits: Math.max(digits, whole) }));
+  return minus(value.toLocaleString("en", { maximumSignificantDigits: Math.max(digits, whole), roundingMode: "halfEven" }));
 }
 
 // As many digits as it takes to tell apart values that are `step` apart.

@@ -22,12 +22,12 @@ function valueText(parameter, value) {
 function factList(parameter) {
   const { model, units, age_unit: ageUnit } = parameter;
   const measure = (value) => `${valueText(parameter, value)} ${units ?? ""}`;
-  const moment = (day, age) => (day ? dayText(day) : known(age) && `at ${number(age)} ${ageUnit}`);
+  const moment = (day, age) => (day ? zeroDateText(day) : known(age) && `at ${number(age)} ${ageUnit}`);
   const rate = (value) => known(value) && `${value > 0 ? "+" : ""}${number(value, 3)} ${units ?? ""} per ${ageUnit.replace(/s$/, "")}`;
-  const followed = parameter.n_units ? ` of ${counted(parameter.n_units, "unit")}` : "";
+  const followed = parameter.n_units ? ` from ${counted(parameter.n_units, "unit")}` : "";
   const facts = [
-    ["Zero margin, at the bound", moment(parameter.zero_margin_date, parameter.zero_margin_age) || (model && "not foreseen")],
-    ["Zero margin, best estimate", moment(parameter.zero_margin_date_estimate, parameter.zero_margin_age_estimate)],
+    ["Zero margin (bound)", moment(parameter.zero_margin_date, parameter.zero_margin_age) || (model && "not foreseen")],
+    ["Zero margin (estimate)", moment(parameter.zero_margin_date_estimate, parameter.zero_margin_age_estimate)],
     ["Next inspection", moment(parameter.next_inspection_date, parameter.next_inspection_age), parameter.overdue && "overdue"],
     ["To clear it", parameter.samples_needed && `about ${counted(parameter.samples_needed, "more reading")}`],
     ["Red since", parameter.red_since && dayText(parameter.red_since)],
@@ -37,7 +37,7 @@ function factList(parameter) {
     ["Age today", known(parameter.age_now) && `${number(parameter.age_now, 3)} ${ageUnit}`],
     ["Readings", `${number(parameter.n)}${followed}${parameter.n_defective ? `; ${number(parameter.n_defective)} defective` : ""}`],
     ["Last reading", moment(parameter.last_date, parameter.last_age)],
-    ["Model", model && [model.path, model.design].filter(Boolean).join("; ")],
+    ["Model", model && `${model.path}; units ${model.design.replace("-", " ")}`],
     ["Rate", rate(model?.rate)],
     ["Recent rate", rate(model?.recent_rate)],
     ["Margin over uncertainty", known(parameter.margin_over_uncertainty) && `${number(parameter.margin_over_uncertainty, 3)}; Cpk ${number(parameter.cpk, 3)}`],
@@ -116,5 +116,6 @@ function evidenceView(parameter, chosen) {
     warnings.length > 0 && html("ul", { class: "notice" }, warnings.map((warning) => html("li", {}, warning))),
     html("div", { class: "split" }, forecastView(parameter, chosen), factList(parameter)),
     horizonTable(parameter, chosen),
+    parameter.model?.summary && html("p", { class: "note" }, `Model: ${parameter.model.summary}`),
     more.length > 0 && html("div", { class: "pair halves" }, more));
 }

@@ -116,7 +116,7 @@ function parameterRow({ name, position, zeroDate }) {
     html("th", { scope: "row" }, html("a", { href: linkTo(subsystem, 0, name) }, name), html("small", { class: "on-phone" }, subsystem.name)),
     html("td", { class: "optional" }, subsystem.name),
     cells,
-    html("td", { class: "n optional" }, dayText(zeroDate)),
+    html("td", { class: "n optional" }, zeroDateText(zeroDate)),
     html("td", { class: "n optional" }, number(catalogue.counts[position])));
 }
 

@@ -87,6 +87,7 @@ async function start() {
   followLink(location.hash, watchList);
   preparePrinting(lists, await prepareEvidence());
   document.documentElement.dataset.ready = "";
+  performance.mark("ready");
 }
 
 // The watch list stands without this script, so an old browser or a damaged copy still shows it.

@@ -7,7 +7,12 @@ const MARKS = [
   { label: "Above the limit of detection", tone: "second", shape: "up" },
 ];
 
+const DEFECTIVE = 1;
+
 let catalogue;
+
+// A date far past the horizons says no more than that it is far off.
+const zeroDateText = (day) => (Number(day?.slice(0, 4)) > catalogue.lastYear ? `after ${catalogue.lastYear}` : dayText(day));
 
 function cellOf(index, horizon) {
   const at = index * catalogue.horizons.length + horizon;
@@ -53,18 +58,23 @@ const least = (values) => -greatest(values.map((value) => (known(value) ? -value
 // The spans of age worth a look. The chart starts with the first usual one.
 function spansOf(parameter) {
   const measured = greatest(parameter.readings.map((reading) => reading.age));
-  const whole = greatest([measured, parameter.age_now, ...parameter.band.age, ...parameter.cells.map((cell) => cell.age)]);
-  const zero = greatest([parameter.zero_margin_age, parameter.zero_margin_age_estimate]);
-  const outlook = Math.min(whole, 1.25 * greatest([zero, measured, parameter.age_now]));
-  const spans = [];
-  if (measured > 0 && measured < 0.6 * whole) spans.push({ name: "Readings", end: 1.04 * measured });
-  if (known(zero) && outlook > 0 && outlook < 0.8 * whole) spans.push({ name: "To zero margin", end: outlook, usual: true });
-  return [...spans, { name: "All horizons", end: whole > 0 ? 1.02 * whole : 1, usual: true }];
+  const { age_now: now, usage_per_year: usage, zero_margin_age: zero } = parameter;
+  const fitted = greatest([measured, now, ...parameter.band.age]);
+  const lastHorizon = known(now) && known(usage) ? now + usage * catalogue.horizons.at(-1) : fitted;
+  const whole = greatest([measured, now, lastHorizon]);
+  const estimate = parameter.zero_margin_age_estimate < 2 * zero ? parameter.zero_margin_age_estimate : zero;
+  const outlook = Math.min(fitted, 1.25 * greatest([zero, estimate, measured, now]));
+  const spans = [{ name: known(usage) ? "All horizons" : "Whole forecast", end: whole > 0 ? whole : 1, usual: true }];
+  if (measured > 0 && measured < 0.7 * whole) spans.push({ name: "Readings", end: 1.04 * measured });
+  if (known(zero) && outlook > 0 && (outlook < 0.8 * whole || (zero > whole && zero < 4 * whole))) {
+    spans.push({ name: "To zero margin", end: outlook, usual: true });
+  }
+  return spans.sort((a, b) => a.end - b.end);
 }
 
 function unitPaths(readings) {
   const units = new Map();
-  for (const reading of readings.filter((reading) => reading.unit)) {
+  for (const reading of readings.filter((reading) => reading.unit && reading.mark !== DEFECTIVE)) {
     if (!units.has(reading.unit)) units.set(reading.unit, []);
     units.get(reading.unit).push(reading);
   }
@@ -156,7 +166,7 @@ function historyChart(parameter) {
   const notes = points.map((point) => `${dayText(point.day)}: ${indexText(point.ei)}, ${point.colour.name}`);
   return {
     title: "Index at past assessments",
-    height: 200,
+    height: 220,
     x: { label: "Assessed as of", dates: true },
     y: { label: "EI" },
     layers: [

@@ -1,0 +1,74 @@
+"""Size of the report, and the time to write and to open it: python -m benchmarks.report [--huge]
+
+Times are also given against a yardstick from the same run: writing against `json.dumps` of the document, and
+opening against the report of a fleet of 100 parameters.
+"""
+
+import argparse
+import json
+import tempfile
+import time
+from pathlib import Path
+
+from marginwatch.report.page import write_report
+from tests.report import simulated
+from tests.report.browser import chromium, visit
+
+FLEETS = [(100, 200, 10), (10_000, 200, 100), (10_000, 200, 10_000), (1, 1_000_000, 1)]
+"""Parameters, readings of each, subsystems."""
+HUGE_FLEET = (100_000, 20, 1000)
+PAST_ASSESSMENTS = 24
+
+
+def cpu_seconds(job, *arguments):
+    started = time.process_time()
+    job(*arguments)
+    return time.process_time() - started
+
+
+def opening_seconds(browser, path):
+    """The best of three visits: until the page answers, and then from a click until its chart is drawn."""
+    faults, times = [], []
+    for _ in range(3):
+        page = visit(browser, path, faults)
+        ready = page.evaluate("performance.getEntriesByName('ready')[0].startTime") / 1000
+        started = time.perf_counter()
+        page.locator("#watch-table button.cell").last.click()
+        page.wait_for_selector(".panel .plot")
+        times.append((ready, time.perf_counter() - started))
+        page.close()
+    if faults:
+        raise SystemExit("\n".join(faults))
+    return [min(column) for column in zip(*times, strict=True)]
+
+
+def measure(browser, path, fleet):
+    result = simulated.large_fleet(*fleet)
+    history = simulated.history(result.document, PAST_ASSESSMENTS if fleet[0] <= 10_000 else 2)
+    writing = cpu_seconds(write_report, path, result.document, result.charts, history)
+    return writing, cpu_seconds(json.dumps, result.document), *opening_seconds(browser, path)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--huge", action="store_true", help="add a fleet of 100,000 parameters")
+    fleets = FLEETS + [HUGE_FLEET] * parser.parse_args().huge
+    print(
+        "| Parameters | Readings each | Subsystems | MB | Write, CPU s | / json.dumps | Open, s | / small | Chart, s |"
+    )
+    print("|---:" * 9 + "|")
+    small = None
+    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+        path = Path(folder) / "latest.html"
+        for fleet in fleets:
+            writing, dumping, opening, chart = measure(browser, path, fleet)
+            small = small or opening
+            ratio = f"{writing / dumping:.1f}" if fleet[0] >= 10_000 else "-"
+            cells = [*(f"{count:,}" for count in fleet), f"{path.stat().st_size / 1e6:.1f}", f"{writing:.2f}", ratio]
+            print(
+                "|", " | ".join([*cells, f"{opening:.2f}", f"{opening / small:.1f}", f"{chart:.2f}"]), "|", flush=True
+            )
+
+
+if __name__ == "__main__":
+    main()
