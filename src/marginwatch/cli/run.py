@@ -90,12 +90,13 @@ def _show(document: Json, alerts_title: str, order: str = "configured", everythi
 
     files = document.get("files", [])
     alerts = [(Text(each["id"][:8]), f"{each['title']}\n{delivery_summary(each)}") for each in document["alerts"]]
+    # What matters most comes last, where a terminal leaves it in sight.
     parts = [
+        quality.files(files),
+        *(area.summary(document) for area in (growth, structural, functions, margin)),
         watchlist.watch_list(document, order, everything),
         watchlist.attention(document),
         watchlist.changes(document),
-        *(area.summary(document) for area in (margin, growth, structural, functions)),
-        quality.files(files),
         quality.standing_problems(document, files),
         watchlist.listing(alerts_title, alerts, "`marginwatch alerts` has them all"),
     ]

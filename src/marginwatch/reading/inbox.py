@@ -8,6 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from marginwatch.errors import InputError
+from marginwatch.reading import limits
+
 _SCRATCH_ENDINGS = ("~", ".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", ".download", ".swp", ".lock")
 _SYSTEM_NAMES = ("thumbs.db", "desktop.ini", "__macosx", "icon\r")
 SETTLE_SECONDS = 0.5
@@ -47,10 +50,13 @@ def scan(inbox: Path) -> list[Found]:
 
 def look_at(path: Path, name: str) -> Found:
     try:
+        limits.check_bytes("the file", path.stat().st_size, limits.FILE_BYTES)
         with path.open("rb") as file:
             return Found(name, path, digest=hashlib.file_digest(file, "sha256").hexdigest(), size=file.tell())
     except OSError as error:
         return Found(name, path, error=_cannot_open(error))
+    except InputError as error:
+        return Found(name, path, error=str(error))
 
 
 def _cannot_open(error: OSError) -> str:

@@ -39,8 +39,8 @@ class ReadingRules:
         return contents.digest_of(f"{__version__} {gates}".encode())
 
     def source_digest(self, name: str) -> str:
-        source = reading.match_source(self.config, name)
-        settings = source.model_dump_json(exclude_unset=True, exclude={"match"}) if source else ""
+        sources = reading.matching_sources(self.config, name)
+        settings = "".join(source.model_dump_json(exclude_unset=True, exclude={"match"}) for source in sources)
         return contents.digest_of(settings.encode())
 
     def outdated(self, connection: DuckDBPyConnection, loads: Sequence[Load]) -> list[Load]:
@@ -62,6 +62,7 @@ class ReadingRules:
         gone = set(map(tuple, old["parameters"])) - set(map(tuple, new["parameters"]))
         touched = rows.loads_with(connection, [(entry[0], entry[1]) for entry in gone]) if gone else set()
         lost_a_name = any(set(names) - set(new["names"].get(key, ())) for key, names in old["names"].items())
+        added = {_letters(entry[1]) for entry in new["parameters"]} - {_letters(entry[1]) for entry in old["parameters"]}
         return {
             load.id
             for load in loads
@@ -70,4 +71,15 @@ class ReadingRules:
             or load.state != "stored"
             or (lost_a_name and load.kinds != "measurements")
             or (gone and load.rejected)
+            or _has_a_column_for(load, added)
         }
+
+
+def _has_a_column_for(load: Load, parameters: set[str]) -> bool:
+    """Whether a wide sheet may hold readings of parameters that were not declared when it was read."""
+    headers = _letters(load.unread_columns)
+    return bool(headers) and any(name in headers for name in parameters)
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalnum, text.casefold()))

@@ -26,6 +26,8 @@ class Load:
     rejected: int
     missing: int
     config_faults: int
+    """Rows and sheets that a mended configuration might let in."""
+    unread_columns: str
     messages: list[str]
     received: date
     loaded_at: datetime

@@ -61,6 +61,10 @@ def read_rows(
     return _with_origin(KINDS[kind].complete(table.drop_columns("row_id").to_pandas()), loads)
 
 
+def readings_view(connection: DuckDBPyConnection) -> pd.DataFrame:
+    return connection.execute("FROM readings ORDER BY path, sheet, line").to_arrow_table().to_pandas()
+
+
 def loads_with(connection: DuckDBPyConnection, parameters: Collection[ParameterKey]) -> set[int]:
     """The loads that hold readings of any of `parameters`."""
     with _narrowed(connection, parameters) as narrowing:

@@ -30,8 +30,8 @@ def records(connection: DuckDBPyConnection, query: str, values: Sequence[Any] = 
 
 
 def scalar(connection: DuckDBPyConnection, query: str, values: Sequence[Any] = ()) -> Any:
-    row = connection.execute(query, list(values)).fetchone()
-    return row[0] if row else None
+    rows = connection.execute(query, list(values)).fetchall()
+    return rows[0][0] if rows else None
 
 
 def among(ids: Sequence[int]) -> str:

@@ -14,7 +14,7 @@ CREATE TABLE meta (format_version INTEGER NOT NULL, revision INTEGER NOT NULL);
 CREATE TABLE raw_contents (digest VARCHAR, piece INTEGER, size INTEGER, zstd BLOB);
 CREATE TABLE raw_loads (
     id INTEGER, path VARCHAR, name VARCHAR, digest VARCHAR, verdict VARCHAR, kinds VARCHAR,
-    accepted BIGINT, rejected BIGINT, missing BIGINT, config_faults BIGINT, messages JSON,
+    accepted BIGINT, rejected BIGINT, missing BIGINT, config_faults BIGINT, unread_columns VARCHAR, messages JSON,
     received DATE, loaded_at TIMESTAMP, source VARCHAR, catalogue VARCHAR, rules VARCHAR,
     added INTEGER, used_from INTEGER, ended INTEGER, ended_because VARCHAR
 );

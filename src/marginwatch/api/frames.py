@@ -1,0 +1,106 @@
+"""Assessing DataFrames, with no workspace, server or database."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from marginwatch import __version__, reading
+from marginwatch.api.results import Assessment
+from marginwatch.assessment import document as sections
+from marginwatch.assessment.inputs import Inputs, Json
+from marginwatch.errors import InputError, UsageError
+from marginwatch.reading.configuration import config_from
+from marginwatch.schemas.config import Config
+from marginwatch.schemas.config.base import suggestion
+from marginwatch.schemas.kinds import KINDS
+
+_UNNAMED_SUBSYSTEM = "System"
+_ROWS_TOLD = 5
+
+
+def assess(
+    readings: pd.DataFrame | None = None,
+    parameters: Sequence[Mapping[str, Any]] | pd.DataFrame | None = None,
+    *,
+    config: Mapping[str, Any] | None = None,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    as_of: date | str | None = None,
+    bad_rows: Literal["raise", "warn"] = "raise",
+    **settings: Any,
+) -> Assessment:
+    """Assess readings as a run would. Nothing is stored, and the frames are not changed.
+
+    Args:
+        readings: The columns of a measurements file: `value`, `age` or `date`, and optionally `parameter`, `serial`
+            and the rest.
+        parameters: The keys of [[parameter]], a mapping or a row for each. Left out, every parameter in `readings` is
+            watched under `settings`.
+        config: Anything else that marginwatch.toml can hold, as plain data. Subsystems need not be declared.
+        tables: Other kinds of input by name, such as `test_log` or `tensile`.
+        as_of: The date of the assessment; by default today. Later rows are left out, with a warning.
+        bad_rows: Whether a row that a run would reject raises InputError, or is left out with a warning.
+        **settings: Keys of [[parameter]] for all of them, such as `lower=6.0` or `path="linear"`.
+    """
+    frames = dict(tables or {})
+    declared = _declared(parameters, config)
+    if readings is not None:
+        if not _column(readings, "parameter") and len(declared) <= 1:
+            readings = readings.assign(parameter=declared[0].get("name") if declared else settings.get("name", "value"))
+        declared = declared or _named_in(readings)
+        frames["measurements"] = readings
+    checked = _configure([{"subsystem": _UNNAMED_SUBSYSTEM} | settings | each for each in declared], config, frames)
+    day = pd.Timestamp(as_of).date() if as_of else date.today()
+    typed = {kind: _typed(frame, kind, checked, day, bad_rows) for kind, frame in frames.items()}
+    assessed = sections.assess(Inputs(checked, day, typed))
+    used = sum(parameter["n"] for parameter in assessed.document["parameters"])
+    provenance = {"id": None, "software_version": __version__, "readings": used, "replay": False}
+    return Assessment(assessed.document | {"assessment": provenance}, lambda: assessed.charts)
+
+
+def _declared(parameters: Any, config: Mapping[str, Any] | None) -> list[Json]:
+    if isinstance(parameters, pd.DataFrame):
+        parameters = [row.dropna().to_dict() for _, row in parameters.astype(object).iterrows()]
+    return [dict(each) for each in (*(config or {}).get("parameter", ()), *(parameters or ()))]
+
+
+def _column(frame: pd.DataFrame, name: str) -> list[Any]:
+    return [column for column in frame.columns if str(column).strip().lower() == name][:1]
+
+
+def _named_in(readings: pd.DataFrame) -> list[Json]:
+    keys = dict.fromkeys(_column(readings, "subsystem"), "subsystem") | dict.fromkeys(_column(readings, "parameter"), "name")
+    return readings[list(keys)].rename(columns=keys).dropna().astype(str).drop_duplicates().to_dict("records")
+
+
+def _configure(parameters: list[Json], config: Mapping[str, Any] | None, frames: Mapping[str, pd.DataFrame]) -> Config:
+    tables = dict(config or {})
+    subsystems = list(tables.get("subsystem", ()))
+    mentioned = [each.get("subsystem") for each in (*parameters, *tables.get("concern", ()))]
+    for kind, frame in frames.items():
+        if kind not in KINDS:
+            raise UsageError(f'There is no kind of input "{kind}".{suggestion(kind, KINDS)}')
+        for column in _column(frame, "subsystem") if kind != "measurements" else ():
+            mentioned += list(frame[column].dropna().astype(str).unique())
+    known = {subsystem.get("name") for subsystem in subsystems}
+    subsystems += [{"name": name} for name in dict.fromkeys(mentioned) if name and name not in known]
+    return config_from(tables | {"subsystem": subsystems, "parameter": parameters}, "assess()", Path.cwd())
+
+
+def _typed(frame: pd.DataFrame, kind: str, config: Config, as_of: date, bad_rows: str) -> pd.DataFrame:
+    batch = reading.read_frame(frame, config, kind)
+    if error := batch.files[0].error:
+        raise InputError(f"{kind}: {error}")
+    if len(batch.rejected):
+        first = [f"Row {row.line}: {row.reason}" for row in batch.rejected.head(_ROWS_TOLD).itertuples()]
+        message = f"{kind}: {len(batch.rejected)} rows cannot be used. {' '.join(first)}"
+        if bad_rows == "raise":
+            raise InputError(f'{message} Mend them, or pass bad_rows="warn" to go on without them.')
+        warnings.warn(message, stacklevel=4)
+    rows = KINDS[kind].complete(batch.rows.get(kind)).drop(columns="file", errors="ignore")
+    if (late := rows["date"] >= pd.Timestamp(as_of + timedelta(days=1))).any():
+        warnings.warn(f"{kind}: {late.sum()} rows are dated after {as_of} and are left out.", stacklevel=4)
+    return rows[~late].reset_index(drop=True)
