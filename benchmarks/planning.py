@@ -41,9 +41,9 @@ def main() -> None:
             greedy = planner.greedy(target)
             assert greedy is not None
             print(
-                f"{density:7}  {seed:4}  {target:6.3f}  {len(plan.activities):6}  {plan.cost:8,.0f}  {greedy.cost:8,.0f}"
-                f"  {1 - plan.cost / greedy.cost:6.1%}  {plan.optimal!s:>6}  {solved - started:5.1f}"
-                f"  {within.optimal!s:>14}  {finished - solved:5.1f}",
+                f"{density:7}  {seed:4}  {target:6.3f}  {len(plan.activities):6}  {plan.cost:8,.0f}"
+                f"  {greedy.cost:8,.0f}  {1 - plan.cost / greedy.cost:6.1%}  {plan.optimal!s:>6}"
+                f"  {solved - started:5.1f}  {within.optimal!s:>14}  {finished - solved:5.1f}",
                 flush=True,
             )
 

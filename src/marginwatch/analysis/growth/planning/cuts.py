@@ -19,6 +19,7 @@ PROOF_TOLERANCE = 1e-8
 _SCALE = 1000.0
 """Sums are scaled to this, so that the solver's absolute tolerances fall under PROOF_TOLERANCE."""
 _FIRST_TANGENTS = 0.5 ** np.arange(12)
+_LAST_BOUND_SECONDS = 10.0
 _OPTIMAL, _INFEASIBLE = 0, 2
 
 
@@ -71,8 +72,8 @@ class _Relaxation:
                 helpful = ~choice & (problem.efficacy[i] > 0)
                 self._add_row(i, min(loss, 2 * self.most_loss), np.where(helpful, np.inf, 0.0))
 
-    def solve(self, goal: Goal, to_beat: float, seconds: float) -> optimize.OptimizeResult:
-        """The objective is scaled so that `to_beat` is _SCALE."""
+    def solve(self, goal: Goal, to_beat: float, seconds: float, *, whole: bool = True) -> optimize.OptimizeResult:
+        """The objective is scaled so that `to_beat` is _SCALE. Unless `whole`, activities may be run in part."""
         problem, concerns = self.problem, len(self.least)
         unit = _SCALE / self.most_loss
         over_activities = [(problem.costs, goal.budget), (problem.durations, goal.time_limit)]
@@ -97,13 +98,15 @@ class _Relaxation:
             cuts = sparse.hstack([x_parts, sparse.eye_array(concerns, format="csr")[self._concerns]])
             rows.append(optimize.LinearConstraint(cuts, lb=np.array(self._floors) * unit))
         limits = np.r_[self.needed, self.least * unit], np.r_[affordable, np.full(concerns, np.inf)]
+        # With presolve, HiGHS has called a choice optimal that cost three times the true optimum.
+        options = {"presolve": False, "time_limit": seconds, "mip_rel_gap": PROOF_TOLERANCE / 10}
         with native_output_discarded():
             return optimize.milp(
                 objective,
-                integrality=total_loss == 0,
+                integrality=(total_loss == 0) & whole,
                 bounds=optimize.Bounds(*limits),
                 constraints=rows,
-                options={"time_limit": seconds, "mip_rel_gap": PROOF_TOLERANCE / 10},
+                options=options,
             )
 
 
@@ -131,4 +134,10 @@ def prove(problem: PlanningProblem, goal: Goal, best: np.ndarray, deadline: floa
             return best, 0.0
         if result.status != _OPTIMAL:
             break
-    return best, 1 - bound / score
+    # However short the time was, the linear programme gives a bound worth stating.
+    fractional = relaxation.solve(goal, score, _LAST_BOUND_SECONDS, whole=False)
+    if fractional.status == _INFEASIBLE:
+        return best, 0.0
+    if fractional.status == _OPTIMAL:
+        bound = max(bound, fractional.fun * score / _SCALE)
+    return best, 0.0 if score * (1 - PROOF_TOLERANCE) <= bound else 1 - bound / score
