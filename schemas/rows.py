@@ -9,7 +9,8 @@ from pandera.errors import SchemaErrors
 
 from marginwatch.schemas.kinds.base import Field, Kind
 
-DTYPES = {"text": "category", "number": "float64", "date": "datetime64[us]", "flag": "bool"}
+# Text may be categorical or plain; checking a categorical's type would walk through each of a million serials.
+DTYPES = {"text": None, "number": "float64", "date": "datetime64[us]", "flag": "bool"}
 
 
 def row_schema(kind: Kind) -> pandera.DataFrameSchema:

@@ -41,9 +41,14 @@ def read_batch(files: Sequence[InputFile], config: Config | None) -> Batch:
 
 def read_path(path: Path | str, kind: str | None = None, source: Source | None = None) -> Batch:
     """One file, with no configuration to check names against. Raises InputError if the whole file is refused."""
+    return _unless_refused(read_file(load_file(Path(path)), [_of_kind(kind, source)]))
+
+
+def read_file(file: InputFile, sources: list[Source]) -> Batch:
+    """One file under the given sources, with no configuration."""
     reader = _Reader(None)
-    reader.add_file(load_file(Path(path)), [_of_kind(kind, source)])
-    return _unless_refused(reader.finish())
+    reader.add_file(file, sources)
+    return reader.finish()
 
 
 def read_frame(frame: pd.DataFrame, config: Config | None, kind: str | None = "measurements") -> Batch:

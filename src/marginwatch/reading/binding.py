@@ -137,10 +137,12 @@ def bind(kind: Kind, candidate: Candidate, source: Source, names: Names, reserve
 
 def _rank(fitting: Field, rank: int, candidate: Candidate, column: int, names: Names) -> int | None:
     """A synonym counts only where the cells bear it out: a "result" may be a number or "pass"."""
-    if rank < SYNONYM or not (sample := candidate.sample(column)):
+    if rank < SYNONYM:
         return rank
+    if not (sample := candidate.sample(column)):
+        return rank if rank < CONTAINED else None
     if fitting.type == "number":
-        return rank if candidate.is_numeric(column) or any(map(parse_number, sample)) else None
+        return rank if any(map(parse_number, sample)) else None
     if fitting.type == "date":
         return rank if any(map(parse_date, sample)) else None
     lookup = names.parameters if fitting.name == "parameter" else names.lists.get(fitting.refers_to or "")

@@ -56,7 +56,7 @@ def to_utf8(data: bytes, encoding: str | None = None, expected: Collection[str] 
     page = _likeliest_code_page(sample, expected)
     if page is None and _mostly_utf8(sample):
         return _recode(data, "utf-8", _WESTERN), f"Some bytes are not UTF-8 and were read as cp1252. {remedy}"
-    page = page or "cp1252"
+    page = page or _other_script(sample) or "cp1252"
     return _recode(data, page, "replace"), f"The text is not UTF-8 and was read as code page {page}. {remedy}"
 
 
@@ -89,6 +89,18 @@ def _is_utf8(data: bytes) -> bool:
 
 def _mostly_utf8(sample: bytes) -> bool:
     return 4 * len(_UTF8_SEQUENCE.findall(sample)) >= sample.decode("utf-8", "replace").count("\ufffd")
+
+
+def _other_script(sample: bytes) -> str | None:
+    """Western text has an accent here and there; whole words of high bytes are Cyrillic, Greek or East Asian."""
+    lines = re.findall(rb"(?m)^.{0,500}?[\x80-\xff]{4}.{0,500}$", sample[:100_000])
+    if not lines:
+        return None
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(word for line in lines for word in re.split(rb"[,;\t]", line) if not word.isascii())
+    best = from_bytes(words, cp_isolation=["cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]).best()
+    return best.encoding if best else None
 
 
 def _likeliest_code_page(sample: bytes, expected: Collection[str]) -> str | None:

@@ -38,7 +38,7 @@ class Screen:
     def blocks(self, after: int) -> Iterator[Block]:
         words = {re.escape(parse_header(cell).name[:40].lower()) for cell in self.header.filled()[:40]}
         plain = sorted(word for word in words if word and word.isascii())
-        suspect = rf"(?i)^[ \t]*(?:$|#|//|[-=_*]{{3}}|[^\x21-\x7e]|(?:{'|'.join([_SUMMARY, *plain])})\b)| total$"
+        suspect = rf"(?i)^[ \t]*(?:$|#|//|- *$|[-=_*]{{2}}|[^\x21-\x7e]|(?:{'|'.join([_SUMMARY, *plain])})\b)| total$"
         held = None
         for block in self.sheet.blocks(after, len(self.header.cells)):
             block = self._screened(block, suspect)
@@ -80,7 +80,8 @@ class Screen:
         numbers = any(parse_number(row.cell(column)) for column in self.numeric_columns)
         summary = self.summaries and _IS_SUMMARY.fullmatch(cells[0]) and not self._is_among_labels(row, cells)
         remark = cells[0].startswith(("#", "//", "---", "===", "___", "***")) and not numbers
-        if summary or remark or self._repeats_header(row, numbers):
+        ruled = len(row.cells) > 1 and not "".join(cells).strip("-–—=_:")
+        if summary or remark or ruled or self._repeats_header(row, numbers):
             self.skipped.append(row.line)
             return True
         return False

@@ -19,6 +19,7 @@ _SUFFIXES = (
     re.compile(r"(.+?)/(\S+)"),
     re.compile(r"(.*?[a-z])([A-Z%°].*)"),
 )
+_WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _LETTERS = {"temp": "CFKcf", "temperature": "CFKcf", "time": "hHsd", "age": "hHsdyY"}
 _REMARKS = {"", "-", "avg", "average", "mean", "measured", "actual", "raw", "corrected", "optional", "required"}
 _DERIVED = re.compile(r"rate|unit|speed|geschwindigkeit|vitesse|cell|limit|setpoint|command")
@@ -35,7 +36,7 @@ def parse_header(cell: str) -> Header:
     text = tidy(cell)
     if len(text) > 200:
         return Header(text, text, None)
-    if found := _BRACKETED.fullmatch(text):
+    if found := _BRACKETED.fullmatch(text.translate(_WIDE_BRACKETS)):
         return Header(text, found[1], None if found[2].casefold() in _REMARKS else found[2])
     if is_common_unit(text) and len(text) > 1:
         return Header(text, "", text)
@@ -74,7 +75,7 @@ def meanings(kind: str, header: Header) -> list[tuple[Field, int]]:
         return words[whole]
     if name in words:
         return [(field, max(rank, WITH_UNIT)) for field, rank in words[name]]
-    if _DERIVED.search(name):
+    if _DERIVED.search(name) or len(header.name.split()) > 4:
         return []
     preference = 0 if "eng" in name or "nominal" in name else 2 if "true" in name else 1
     return [

@@ -161,7 +161,11 @@ class _Quantity:
 
 def _value(cell: str, key: _Key, unit: str | None, mark: str | None, typed: bool) -> Any:
     if key.types & {tuple, list}:
-        parts = [part.strip() for part in re.split("[;|]" if float in key.types else "[;|,]", cell) if part.strip()]
+        parts = [
+            part.strip()
+            for part in re.split(r"[;|]|,?\s+" if float in key.types else "[;|,]", cell.strip("[]"))
+            if part.strip()
+        ]
         return [_value(part, _Key(key.path, key.types - {tuple, list}), unit, mark, typed) for part in parts]
     if key.types & {float, int} and (number := numbers.parse_number(cell)):
         value = _number(number, mark, typed)
@@ -192,7 +196,7 @@ def _number(number: numbers.Number, mark: str | None, typed: bool) -> float:
     thousands = float(round(number.value * 1000))
     if mark is None:
         raise InputError(
-            f"could be {number.value:g} or {thousands:.0f}. Write it without a thousands separator, or add a 0 to its decimals."
+            f"could be {number.value:g} or {thousands:.0f}. Drop the thousands separator, or add a 0 to the decimals."
         )
     return number.value if (mark == ".") == bool(number.signs & numbers.POINT_UNSURE) else thousands
 

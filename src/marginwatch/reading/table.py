@@ -51,7 +51,7 @@ class Table:
         self._start = self._units_row.line if self._units_row else self.header.line
         self._filters = [(self._column(header), {_key(v) for v in values}) for header, values in source.where.items()]
         self._title_unit = unit_in_title([row for row in self.sheet.head[:20] if row.line < self.header.line])
-        self._constants = self.binding.constants | self._stated_units(layout)
+        self.constants = self.binding.constants | self._stated_units(layout)
         self._note_assumptions(layout)
 
     def note(self, message: str) -> None:
@@ -124,7 +124,7 @@ class Table:
             cells["date"] = pc.if_else(timed, pc.binary_join_element_wise(day, clock, " "), day)
         if "value" in self.source.units:
             cells.pop("units", None)
-        cells |= self._constants
+        cells |= self.constants
         if binding.wide:
             lines, cells = self._melted(block, cells)
         for name, column in cells.items():

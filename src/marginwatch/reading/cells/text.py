@@ -58,9 +58,10 @@ class Text:
     def encode(cls, cells: pa.Array) -> "Text":
         encoded = pc.dictionary_encode(cells)
         words = pc.utf8_trim(encoded.dictionary, PADDING)
-        if (odd := matches(words, r'^="|[^\x00-\x7f]')).any():
+        odd = pc.or_(pc.invert(pc.string_is_ascii(words)), pc.starts_with(words, '="'))
+        if pc.any(odd).as_py():
             tidied = [tidy(word) for word in words.filter(odd).to_pylist()]
-            words = pc.replace_with_mask(words, pa.array(odd), pa.array(tidied, pa.string()))
+            words = pc.replace_with_mask(words, odd, pa.array(tidied, pa.string()))
         text = cls(narrow(encoded.indices.to_numpy(), len(words)), encoded.dictionary)
         unchanged = words.equals(encoded.dictionary) and pc.index(words, "").as_py() < 0
         return text if unchanged else text.reworded(words)
@@ -116,7 +117,10 @@ class Text:
         return Text(self.codes[rows], self.words)
 
     def categorical(self) -> pd.Categorical:
-        return pd.Categorical.from_codes(self.codes, pd.Index(pd.array(self.words, dtype="str")), validate=False)
+        # The words are distinct already. pandas would prove it again by making a Python string of each.
+        trusting = getattr(pd.CategoricalDtype, "_from_fastpath", pd.CategoricalDtype)
+        dtype = trusting(pd.Index(pd.array(self.words, dtype="str")), False)
+        return pd.Categorical.from_codes(self.codes, dtype=dtype, validate=False)
 
 
 def narrow(codes: np.ndarray, count: int) -> np.ndarray:

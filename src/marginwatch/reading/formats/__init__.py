@@ -27,7 +27,7 @@ _FOREIGN = {
 }
 _REMEDY = 'Save its table as CSV or XLSX, or have it passed over with kind = "ignore" in a [[source]].'
 _CONTROL = bytes([*range(1, 9), *range(14, 26), *range(28, 31)])
-_JSON = re.compile(rb'\s*(?:\{\s*["}\']|\[\s*[\[{\]])')
+_JSON = re.compile(rb'\s*(?:(?:```|//)[^\r\n]*[\r\n]\s*)*(?:\{\s*["}\']|\[\s*[\[{\]])')
 _MARKUP = re.compile(rb"\s*<(?:\?xml|!doctype|html|table)", re.IGNORECASE)
 
 

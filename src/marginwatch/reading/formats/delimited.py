@@ -40,11 +40,11 @@ def delimited_sheets(data: bytes, separator: str | None) -> Iterator[Sheet]:
 
 
 def _separators(lines: list[str]) -> list[str]:
-    sample = lines if len(lines) <= 40 else lines[:10] + lines[-30:]
+    sample = lines if len(lines) <= 20 else lines[:5] + lines[-15:]
 
     def regularity(separator: str) -> int:
-        counts = Counter(line.count(separator) for line in sample)
-        return max((lines for count, lines in counts.items() if count), default=0)
+        counts = Counter([line.count(separator) for line in sample if separator in line])
+        return max(counts.values(), default=0)
 
     # One that is absent is tried too: it reads a single column of numbers with decimal commas.
     scores = {separator: regularity(separator) for separator in "\t;|,"}

@@ -13,6 +13,7 @@ Record = dict[tuple[str, ...], str]
 """The cells of a row, by the path of keys that leads to each."""
 
 _TOO_DEEP = f"it is nested deeper than the limit of {limits.NESTING} levels. Write it as a list of flat objects."
+_REMARK = re.compile(r"^[ \t]*(?:```|//).*", re.MULTILINE)
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -32,7 +33,9 @@ _DECODER = json.JSONDecoder(
 
 def json_sheets(data: bytes) -> list[Sheet]:
     limits.check_bytes("the JSON file", len(data), limits.JSON_BYTES)
-    text = data.decode()
+    text = data.decode().replace("\r\n", "\n").replace("\r", "\n")
+    if "```" in text or "//" in text:
+        text = _REMARK.sub("", text)
     try:
         try:
             document = _DECODER.decode(text)
