@@ -12,10 +12,12 @@ import click
 
 from marginwatch.cli.common import console, json_option, print_json
 from marginwatch.errors import InputError, MarginwatchError, UsageError
+from marginwatch.workspace import WorkspacePaths
 
 if TYPE_CHECKING:
     from marginwatch.analysis.structural import ChainResult
     from marginwatch.assessment.structural import Specimen
+    from marginwatch.schemas.config.sources import Source
     from marginwatch.schemas.config.structural import Material
 
 POSITIVE = click.FloatRange(min=0, min_open=True)
@@ -38,10 +40,24 @@ POSITIVE = click.FloatRange(min=0, min_open=True)
 @click.option("--d", type=float, help="The correction for sample size.  [default: from the tolerance factor]")
 @click.option("--nominal-modulus", type=float, help="E*, to report each curve's reduction factor a.")
 @click.option("--nominal-yield", type=float, help="Sy*, to report each curve's reduction factor b.")
+@click.option("--column", multiple=True, metavar="FIELD=HEADER", help="Which column holds a field: stress=Sigma.")
+@click.option(
+    "--workspace",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="Read the files by this workspace's [[source]] tables.",
+)
 @click.option("--material", help="Which material to take, where the files hold several.")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw the fits and margin in this .html.")
 @json_option
-def structural(files: tuple[str, ...], material: str | None, plot: Path | None, as_json: bool, **given: Any) -> None:
+def structural(
+    files: tuple[str, ...],
+    column: tuple[str, ...],
+    workspace: Path | None,
+    material: str | None,
+    plot: Path | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
     """Structural margin from tensile curves.
 
     A file holds stress and strain, or force and extension. It is one specimen, unless it has a specimen column.
@@ -57,7 +73,7 @@ def structural(files: tuple[str, ...], material: str | None, plot: Path | None, 
     if plot and plot.suffix.lower() != ".html":
         raise UsageError(f'--plot writes a page, so "{plot}" must end in .html.')
     settings = _settings(given)
-    specimens, remarks = _read(files)
+    specimens, remarks = _read({file: _source(file, column, workspace) for file in files})
     name, specimens = _one_material(specimens, material)
     settings = settings.model_copy(update={"name": name or Path(files[0]).name})
     outcomes = fit_specimens(specimens, settings, cache={})
@@ -92,23 +108,47 @@ def _settings(given: dict[str, Any]) -> Material:
         raise UsageError(f"{option}{problem['msg'].removeprefix('Value error, ')}.".replace("_", "-")) from None
 
 
-def _read(files: tuple[str, ...]) -> tuple[list[Specimen], list[str]]:
+def _source(file: str, columns: tuple[str, ...], workspace: Path | None) -> Source:
+    from marginwatch.reading import match_source
+    from marginwatch.reading.configuration import load_config
+    from marginwatch.schemas.config.sources import Source
+    from marginwatch.schemas.kinds.structural import TENSILE
+
+    source = None
+    if workspace:
+        paths, path = WorkspacePaths.at(workspace), Path(file).resolve()
+        name = path.relative_to(paths.inbox).as_posix() if path.is_relative_to(paths.inbox) else path.name
+        source = match_source(load_config(paths), name)
+    source = source or Source(match="*", kind="tensile")
+    chosen, fields = dict(source.columns), [field.name for field in TENSILE.fields]
+    for column in columns:
+        field, equals, header = column.partition("=")
+        if not equals or field not in fields:
+            raise UsageError(f'--column "{column}" must read FIELD=HEADER, with one of: {", ".join(fields)}.')
+        chosen[field] = int(header) if header.isdecimal() and int(header) else header
+    return source.model_copy(update={"columns": chosen})
+
+
+def _read(files: dict[str, Source]) -> tuple[list[Specimen], list[str]]:
     """The files' specimens, and what the reader assumed or set aside."""
     from marginwatch.assessment.structural import split_specimens
     from marginwatch.reading import read_path
 
     specimens, remarks = [], []
-    for file in files:
-        batch = read_path(Path(file), kind="tensile")
+    for file, source in files.items():
+        try:
+            batch = read_path(file, kind="tensile", source=source)
+        except InputError as problem:
+            hint = " Here, --column FIELD=HEADER does the same." if "columns = " in str(problem) else ""
+            raise InputError(f"{problem}{hint}") from None
         result = batch.files[0]
-        remarks += [f"{file}: {message}" for message in result.messages]
+        remarks += [f"{Path(file).name}: {message}" for message in result.messages]
         if result.rejected:
             first = batch.rejected.iloc[0]
             remarks.append(f"{file}: {result.rejected} row(s) set aside. Line {first['line']}: {first['reason']}")
-        if result.error or "tensile" not in batch.rows:
-            problem = result.error or "it has no row with both strain and stress."
-            raise InputError("\n".join([f"{file}: {problem}", *remarks]))
-        specimens += split_specimens(batch.rows["tensile"].assign(file=file))
+        if "tensile" not in batch.rows:
+            raise InputError("\n".join([f"{file}: it has no row with both strain and stress.", *remarks]))
+        specimens += split_specimens(batch.rows["tensile"].assign(file=Path(file).as_posix()))
     return specimens, remarks
 
 

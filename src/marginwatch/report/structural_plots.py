@@ -17,7 +17,7 @@ from marginwatch.report.wording import number, printable
 from marginwatch.workspace import replacing
 
 MOST_POINTS = 400
-_VARIED = {"a": "Reduction of modulus, a (%)", "b": "Reduction of yield, b (%)", "c": "Noise, c (%)"}
+_VARIED = {"a": "Modulus factor, a (%)", "b": "Yield factor, b (%)", "c": "Noise, c (%)"}
 _STYLE = (
     "body{font:15px system-ui,sans-serif;color:#2b3440;background:#fff;margin:24px}p{max-width:60em}"
     "main{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(400px,100%),1fr));gap:20px;margin-bottom:20px}"
@@ -33,7 +33,7 @@ def write_specimen_page(path: Path, entry: Json, outcomes: Sequence[FitOutcome],
     ]
     sections = {
         "Margin": [interference_chart(entry)],
-        "Specimens": [_specimen_chart(outcome, offset) for outcome in outcomes],
+        "Specimens": [_specimen_chart(outcome, offset, entry["units"]) for outcome in outcomes],
     }
     _write(path, _page(f"Structural margin of {entry['material']}", notes, sections))
 
@@ -79,7 +79,7 @@ def _page(title: str, notes: list[str], sections: dict[str, list[Chart | None]])
     )
 
 
-def _specimen_chart(outcome: FitOutcome, offset: float) -> Chart | None:
+def _specimen_chart(outcome: FitOutcome, offset: float, assumed_units: str | None) -> Chart | None:
     if (fit := outcome.fit) is None:
         return None
     percent = 100 * (outcome.strain * STRAIN_SCALES[fit.strain_units] - fit.toe_strain)
@@ -87,13 +87,13 @@ def _specimen_chart(outcome: FitOutcome, offset: float) -> Chart | None:
     before_peak = np.arange(len(percent)) <= np.nanargmax(np.where(outcome.stress >= fit.strength, percent, np.nan))
     shown = np.flatnonzero((percent < 2.5 * yielded) & before_peak & np.isfinite(outcome.stress))
     shown = shown[:: 1 + len(shown) // MOST_POINTS]
-    rise = [0, fit.yield_stress]
+    rise, units = [0, fit.yield_stress], outcome.units or assumed_units
     return Chart(
         f"{outcome.specimen.name}: modulus {number(fit.modulus)}, yield {number(fit.yield_stress)}",
         Axis("Strain less the toe (%)"),
-        Axis(f"Stress ({outcome.units})" if outcome.units else "Stress"),
+        Axis(f"Stress ({units})" if units else "Stress"),
         [
-            Layer("points", "faint", "Record", percent[shown].tolist(), outcome.stress[shown].tolist()),
+            Layer("points", "muted", "Record", percent[shown].tolist(), outcome.stress[shown].tolist()),
             Layer("line", "fit", "Elastic line", [0, elastic], rise),
             Layer("line", "second", f"{100 * offset:g}% offset", [100 * offset, yielded], rise, dashed=True),
             Layer("points", "limit", "Yield", [yielded], [fit.yield_stress], shape="diamond"),
@@ -120,15 +120,15 @@ def _rod_chart(case: ChainResult, material: RodMaterial) -> Chart:
         Axis("Strain (%)"),
         Axis("Stress (MPa)"),
         [
-            Layer("points", "faint", "With noise", (100 * case.strain).tolist(), case.stress.tolist()),
-            Layer("line", "muted", "Nominal", (100 * strain).tolist(), nominal.tolist(), dashed=True),
+            Layer("points", "muted", "With noise", (100 * case.strain).tolist(), case.stress.tolist()),
+            Layer("line", "second", "Nominal", (100 * strain).tolist(), nominal.tolist(), dashed=True),
             Layer("line", "fit", "Inferred by MCMC", (100 * strain).tolist(), inferred.tolist()),
         ],
     )
 
 
 def _sweep_charts(varied: str, cases: list[ChainResult]) -> dict[str, Chart | None]:
-    """As in the paper's panels, YM and RB are shown over MAS, which puts them on the scale of MD and YSR."""
+    """YM and RB are shown over MAS, which puts them on the scale of MD and YSR."""
     cases = [case for case in cases if case.margin.mas]
     across, axis = [100 * getattr(case, varied) for case in cases], Axis(_VARIED[varied])
 
@@ -138,10 +138,11 @@ def _sweep_charts(varied: str, cases: list[ChainResult]) -> dict[str, Chart | No
         return [Layer("line", tone, label, across, values), Layer("points", tone, None, across, values)]
 
     ratio = Axis("Ratio")
+    stress = Axis("Stress (MPa)", low=0, high=1.1 * max((case.margin.ym for case in cases), default=1))
     strength = series("fit", "ym", over_mas=True) + series("second", "ysr")
     boundary = series("fit", "rb", over_mas=True) + series("second", "md")
     return {
-        f"{varied}-mas": Chart("Mean allowable stress", axis, Axis("Stress (MPa)", low=0), series("fit", "mas")),
+        f"{varied}-mas": Chart("Mean allowable stress", axis, stress, series("fit", "mas")),
         f"{varied}-ym-ysr": Chart("Yield margin and yield stress ratio", axis, ratio, strength),
         f"{varied}-rb-md": Chart("Reliability boundary and margin depth", axis, ratio, boundary),
     }

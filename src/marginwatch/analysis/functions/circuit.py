@@ -7,9 +7,10 @@ whatever no longer interacts, is exact with cycles and takes linear time on tree
 
 import numpy as np
 
-MOST_WORK_FOR_ONE = 40_000
-MOST_WORK = 1_500_000
-DEEPEST = 150
+MOST_WORK_FOR_ONE = 600_000
+MOST_WORK = 3_000_000
+BRANCH_WORK = 40
+DEEPEST = 300
 """Limits on compiling, in steps rather than seconds so that the same model always takes the same route."""
 
 
@@ -37,6 +38,8 @@ class SurvivalCircuit:
         try:
             return self._survive(dict.fromkeys(components, 1.0), frozenset(range(len(self._causes))), 0)
         except _TooLargeError:
+            # Sets come smallest first, so after one or two that fail, the rest would fail too.
+            self._work += MOST_WORK // 3
             del self._gates[gates:]
             while len(self._known) > known:
                 self._known.popitem()
@@ -68,6 +71,7 @@ class SurvivalCircuit:
         if key not in self._known:
             if self._work > self._limit or depth > DEEPEST:
                 raise _TooLargeError
+            self._work += BRANCH_WORK
             # Those with the fewest causes of their own go first, which keeps the set of open links small.
             component = min(links, key=lambda k: (sum(j in undecided and j not in links for j in self._causes[k]), k))
             others = {k: chance for k, chance in links.items() if k != component}
@@ -84,8 +88,9 @@ class SurvivalCircuit:
                 continue
             members, waiting = {start}, [start]
             while waiting:
-                self._work += 1
-                for cause in self._causes[waiting.pop()]:
+                causes = self._causes[waiting.pop()]
+                self._work += 1 + len(causes)
+                for cause in causes:
                     if cause in members or cause not in remaining:
                         continue
                     if cause in group_of:

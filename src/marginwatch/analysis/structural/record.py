@@ -40,9 +40,9 @@ def loading_curve(strain: ArrayLike, stress: ArrayLike) -> LoadingCurve:
             "rows in the order of the test"
         )
 
+    _refuse_a_second_test(steady_strain - steady_strain[0], steady_stress)
     broken = np.flatnonzero(steady_stress[peak:] < 0.5 * strength)
     end = peak + int(broken[0]) if len(broken) else len(strain)
-    _refuse_a_second_test(steady_stress[end:], strength)
     strain, stress, steady_strain = strain[:end], stress[:end], steady_strain[:end]
     jitter = 5 * np.median(np.abs(np.diff(strain, 2))) if end > 2 else 0.0
     loading = strain >= np.maximum.accumulate(steady_strain) - jitter
@@ -56,10 +56,14 @@ def loading_curve(strain: ArrayLike, stress: ArrayLike) -> LoadingCurve:
     return LoadingCurve(strain, stress, optimize.isotonic_regression(stress).x, strength)
 
 
-def _refuse_a_second_test(stress_after_fracture: np.ndarray, strength: float) -> None:
-    """Several specimens in one unlabelled column would otherwise be taken for the strongest alone."""
-    unloaded = np.flatnonzero(stress_after_fracture < 0.2 * strength)
-    if len(unloaded) and (stress_after_fracture[unloaded[0] :] > 0.5 * strength).sum() >= FEWEST_POINTS:
+def _refuse_a_second_test(strain: np.ndarray, stress: np.ndarray) -> None:
+    """Several specimens in one unlabelled column would otherwise be taken for the first alone."""
+    furthest, highest = np.maximum.accumulate(strain), np.maximum.accumulate(stress)
+    # An elastic preload also returns to the start, but it goes only twice as far as it went under half the load.
+    yielded = furthest > 3 * furthest[np.searchsorted(highest, highest / 2).clip(max=len(strain) - 1)]
+    loaded = highest > 0.3 * highest[-1]
+    restarts = np.flatnonzero(yielded & loaded & (strain < 0.2 * furthest) & (stress < 0.3 * highest))
+    if len(restarts) and (stress[restarts[0] :] > 0.4 * highest[restarts[0]]).sum() >= FEWEST_POINTS:
         raise InputError("it holds more than one test. Add a specimen column that tells them apart")
 
 

@@ -36,11 +36,19 @@ class StructuralSection:
     """By subsystem."""
 
 
+@dataclass(frozen=True)
+class _Watchers:
+    parameters: dict[str, Parameter]
+    """Under "modulus" and "yield"."""
+    doubts: list[str]
+
+
 def assess_structural(inputs: Inputs) -> StructuralSection:
     groups = _by_material(split_specimens(inputs.rows("tensile")), inputs.config)
-    watchers = _watchers([material for material, _ in groups], inputs.config) if groups else []
+    watchers = _watchers(groups, inputs.config) if groups else []
     entries, readings, flags = [], [], defaultdict(list)
-    for (material, specimens), watching in zip(groups, watchers, strict=True):
+    for (material, specimens), watcher in zip(groups, watchers, strict=True):
+        watching, unwatched = watcher.parameters, list(watcher.doubts)
         outcomes = fit_specimens(specimens, material, inputs.cache)
         if material.units is None and not any(outcome.units for outcome in outcomes):
             # Like any reading without a unit, a curve without one is in its parameter's.
@@ -48,16 +56,14 @@ def assess_structural(inputs: Inputs) -> StructuralSection:
             material = material.model_copy(update={"units": assumed})
         entry = material_entry(material, outcomes)
         entry["subsystem"] = material.subsystem or next((p.subsystem for p in watching.values()), None)
-        unwatched = []
         for quantity, parameter in watching.items():
             entry["watched"][quantity] = parameter.name
             found, problems = _readings(entry, quantity, parameter)
             readings += found
             unwatched += problems
-        if not watching and any(curve["age"] is not None for curve in entry["curves"]):
+        if not (watching or unwatched) and any(curve["age"] is not None for curve in entry["curves"]):
             entry["messages"].append(
-                'No parameter watches these specimens. Declare a [[parameter]] named "yield" or "modulus" in their '
-                "subsystem; where it has several materials, set yield_parameter in each [[material]]."
+                'No parameter watches these specimens. Declare a [[parameter]] named "yield" or "modulus" for them.'
             )
         entry["messages"] += unwatched
         entries.append(entry)
@@ -91,33 +97,41 @@ def _by_material(specimens: list[Specimen], config: Config) -> list[tuple[Materi
     return [(m, own) for m, own in groups.values() if own or m.subsystem or m.name not in tested]
 
 
+def _is_placed(specimen: Specimen) -> bool:
+    return "age" in specimen.facts or "date" in specimen.facts
+
+
 def _pool_name(specimen: Specimen) -> str:
-    aged = "age" in specimen.facts
-    return "aged specimens" if aged else str(specimen.facts.get("file", "specimens"))
+    return "aged specimens" if _is_placed(specimen) else str(specimen.facts.get("file", "specimens"))
 
 
-def _watchers(materials: list[Material], config: Config) -> list[dict[str, Parameter]]:
-    """For each material, its modulus and yield parameters. A usual name counts only where it is unambiguous."""
+def _watchers(groups: list[tuple[Material, list[Specimen]]], config: Config) -> list[_Watchers]:
+    """A parameter with a usual name watches a material only where no other could be meant."""
     declared = {(p.subsystem, p.name): p for p in config.parameters}
-    spellings = {name: re.sub(r"[\W_]", "", name.casefold()) for name in {name for _, name in declared}}
-    named = {(m.subsystem, name) for m in materials for name in (m.modulus_parameter, m.yield_parameter)}
-    usual = [p for key, p in declared.items() if spellings[p.name] in _USUAL_NAMES and key not in named]
-    rivals = Counter(material.subsystem for material in materials)
+    meaning = {name: _USUAL_NAMES.get(re.sub(r"[\W_]", "", name.casefold())) for name in {name for _, name in declared}}
+    named = {(m.subsystem, name) for m, _ in groups for name in (m.modulus_parameter, m.yield_parameter)}
+    usual = [p for key, p in declared.items() if meaning[p.name] and key not in named]
+    placed = [any(map(_is_placed, specimens)) for _, specimens in groups]
+    rivals = Counter(material.subsystem for (material, _), has_ages in zip(groups, placed, strict=True) if has_ages)
     watchers = []
-    for material in materials:
-        watching = {}
+    for (material, _), has_ages in zip(groups, placed, strict=True):
+        own, found = material.subsystem, _Watchers({}, [])
         for quantity, name in (("modulus", material.modulus_parameter), ("yield", material.yield_parameter)):
             candidates = [
                 p
                 for p in usual
-                if _USUAL_NAMES[spellings[p.name]] == quantity
-                and (p.subsystem == material.subsystem or (material.subsystem is None and not rivals[p.subsystem]))
+                if meaning[p.name] == quantity and (p.subsystem == own if own else has_ages and not rivals[p.subsystem])
             ]
-            if name and material.subsystem:
-                watching[quantity] = declared[material.subsystem, name]
-            elif len(candidates) == 1 and rivals[material.subsystem] == 1:
-                watching[quantity] = candidates[0]
-        watchers.append(watching)
+            if name and own:
+                found.parameters[quantity] = declared[own, name]
+            elif len(candidates) == 1 and rivals[own] == has_ages:
+                found.parameters[quantity] = candidates[0]
+            elif candidates and has_ages:
+                found.doubts.append(
+                    f'It is unclear whether "{candidates[0].name}" watches this material, so it gets no readings. '
+                    f"Declare a [[material]] with its subsystem and {quantity}_parameter."
+                )
+        watchers.append(found)
     return watchers
 
 

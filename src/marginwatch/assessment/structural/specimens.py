@@ -19,7 +19,7 @@ METHOD_VERSION = 1
 """Part of every cache key. Raise it with any change that alters a fit."""
 
 _POINT_FIELDS = ("strain", "stress", "force", "extension", "travel")
-_TELL_APART = ("file", "subsystem", "material", "specimen", "age", "lot")
+_TELL_APART = ("file", "sheet", "subsystem", "material", "specimen", "lot", "age")
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ class Specimen:
 
     @property
     def name(self) -> str:
-        return str(self.facts.get("specimen") or self.facts.get("file", "specimen").rpartition("/")[2])
+        file = str(self.facts.get("file", "specimen")).rpartition("/")[2]
+        return str(self.facts.get("specimen") or self.facts.get("sheet") or file)
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,7 @@ def split_specimens(rows: pd.DataFrame) -> list[Specimen]:
     if rows.empty:
         return []
     given = [name for name in rows.columns if rows[name].notna().any()]
-    keys = [name for name in _TELL_APART if name in given]
-    groups = rows.groupby(keys, dropna=False, observed=True, sort=False).ngroup() if keys else np.zeros(len(rows), int)
-    codes = np.asarray(groups)
+    codes = _specimen_codes(rows[given].reset_index(drop=True))
     facts = rows[[name for name in given if name not in _POINT_FIELDS]].groupby(codes).first()
     columns = {name: rows[name].to_numpy(float) for name in _POINT_FIELDS if name in given}
     members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
@@ -66,6 +65,19 @@ def split_specimens(rows: pd.DataFrame) -> list[Specimen]:
         )
         for index, own in enumerate(members)
     ]
+
+
+def _specimen_codes(rows: pd.DataFrame) -> np.ndarray:
+    keys = [name for name in _TELL_APART if name in rows]
+    # A date with a time of day stamps the point, not the test.
+    if "date" in rows and (rows["date"].dropna() == rows["date"].dropna().dt.normalize()).all():
+        keys.append("date")
+    codes = pd.Series(0, index=rows.index)
+    for name in keys:
+        # A label written on a specimen's first row alone holds for the rows under it.
+        labels = pd.Series(pd.factorize(rows[name])[0]).where(rows[name].notna()).groupby(codes).ffill()
+        codes = labels.groupby([codes, labels], dropna=False, sort=False).ngroup()
+    return codes.to_numpy()
 
 
 def fit_specimens(

@@ -6,7 +6,8 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from marginwatch.report.terminal.listing import chance_text, line, listing
-from marginwatch.report.wording import COLOURS, SEVERITY, horizon_text, number
+from marginwatch.report.terminal.text import badge
+from marginwatch.report.wording import SEVERITY, horizon_text, number
 
 Json = dict[str, Any]
 
@@ -22,7 +23,9 @@ def summary(document: Json) -> RenderableType | None:
 
 
 def functions_report(section: Json) -> RenderableType:
-    parts = [_today(section), _ranking(section), _outlook(section, MOST_IN_REPORT)]
+    parts = [_today(section), _ranking(section)]
+    if _changes(section):
+        parts.append(_outlook(section, MOST_IN_REPORT))
     if section["designs"]:
         parts.append(_designs(section["designs"]))
     return Group(*parts, *(line(message, "dim") for message in section["messages"]))
@@ -54,7 +57,7 @@ def _today(section: Json) -> RenderableType:
             _reliability(function["reliability"], function["cells"][0]["reliability_at_most"]),
             _reliability(function["paper_reliability"]),
             _cost(function["expected_cost"]),
-            _coloured(function["colour"]),
+            badge(function["colour"]),
             function["cells"][0]["message"],
         ]
         for function in _worst_first(section["functions"], MOST_IN_REPORT)
@@ -71,26 +74,29 @@ def _today(section: Json) -> RenderableType:
     )
 
 
-def _coloured(colour: str, more: str = "") -> Text:
-    look = COLOURS[colour]
-    text = line(f"{look.mark} {colour}", f"#{look.ink} on #{look.fill}") + line(more)
-    text.no_wrap = True
-    return text
+def _changes(section: Json) -> bool:
+    """Whether any horizon differs from today; declared probabilities alone never do."""
+    return any(
+        cell | {"horizon": 0} != owner["cells"][0]
+        for owner in (section, *section["functions"])
+        for cell in owner["cells"]
+    )
 
 
 def _outlook(section: Json, most: int) -> RenderableType:
+    shown = slice(None if _changes(section) else 1)
     rows: list[list[str | Text]] = [
         [
             function["name"],
             *(
-                _coloured(cell["colour"], f" {_reliability(cell['reliability'], cell['reliability_at_most'])}")
-                for cell in function["cells"]
+                Text.assemble(badge(c["colour"]), " ", _reliability(c["reliability"], c["reliability_at_most"]))
+                for c in function["cells"][shown]
             ),
         ]
         for function in _worst_first(section["functions"], most)
     ]
-    costs = [_cost(cell["expected_cost"], cell["expected_cost_at_least"]) for cell in section["cells"]]
-    headings = ["Function", *map(horizon_text, section["horizons"])]
+    costs = [_cost(cell["expected_cost"], cell["expected_cost_at_least"]) for cell in section["cells"][shown]]
+    headings = ["Function", *(map(horizon_text, section["horizons"]) if shown.stop is None else ["At every horizon"])]
     return listing("Function reliability", headings, rows, most=most, footer=["Expected cost", *costs])
 
 
@@ -110,7 +116,7 @@ def _ranking(section: Json) -> RenderableType:
                 ", ".join(source for source, chance in component["cells"][0]["sources"].items() if chance is not None),
             ]
         )
-    headings = ["Component", ">Saving if perfect", ">Chance", ">Cost if it fails", ">Cost at risk", ">Share of T"]
+    headings = ["Component", ">Saving if perfect", ">Chance", ">Cost if it fails", ">Cost at risk", ">Part of T"]
     return listing("What to improve first", [*headings, "Chance from"], rows, most=MOST_IN_REPORT)
 
 

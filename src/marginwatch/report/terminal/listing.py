@@ -1,6 +1,5 @@
 """Plain tables in which users' text stays text."""
 
-import re
 from collections.abc import Sequence
 
 from rich import box
@@ -8,13 +7,12 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from marginwatch.report.terminal.text import safe
 from marginwatch.report.wording import number
-
-_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def line(text: str, style: str = "") -> Text:
-    return Text.assemble((_CONTROLS.sub("\ufffd", text), style))
+    return Text.assemble((safe(text), style))
 
 
 def listing(
