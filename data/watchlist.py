@@ -78,7 +78,7 @@ subsystem = "Sub System D"
 parameter = "seal squeeze"
 source = "simulated model of the original compound"
 ages = [0, 8.8, 13.8, 25]
-values = [25, 25, 10.6, 5]
+values = [25, 25, 10.1, 5]
 sd = 0.2
 
 [[judgement]]
@@ -87,7 +87,7 @@ parameter = "seal squeeze"
 source = "simulated model of the substitute compound"
 holds_from = {ahead[14.8]}
 ages = [0, 5.1, 20]
-values = [25, 10.6, 5]
+values = [25, 10.1, 5]
 sd = 0.2
 population_sd = 0.1
 
@@ -158,7 +158,7 @@ subsystem = "Sub System G"
 parameter = "cushion load"
 source = "simulated compression-set model"
 ages = [0, 24.8, 34.7, 60]
-values = [80, 80, 41.5, 20]
+values = [80, 80, 40.5, 20]
 sd = 0.5
 
 # H: it never changes, but for five years it must meet a harder mission.

@@ -69,3 +69,12 @@ def causes(entry):
 def initials(entry):
     """The colours as letters, K for black."""
     return "".join("K" if cell["colour"] == "black" else cell["colour"][0].upper() for cell in entry["cells"])
+
+
+def fleet(series, **settings):
+    """A parameter with a lower limit of 5 for each of `series`, ten years in service."""
+    parameters = [{"subsystem": "Tank", "name": f"p{i}", "lower": 5, **settings} for i in range(len(series))]
+    config = Config.model_validate({"subsystem": [{"name": "Tank", "in_service": later(-10)}], "parameter": parameters})
+    rows = pd.concat(series, ignore_index=True)
+    rows["parameter"] = np.repeat([parameter["name"] for parameter in parameters], [len(part) for part in series])
+    return Inputs(config, TODAY, {"measurements": typed(rows)})

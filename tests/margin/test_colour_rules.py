@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from marginwatch.assessment.margin import roll_up
+from marginwatch.assessment.margin import assess_parameters, roll_up
 from marginwatch.schemas.config import Config
-from tests.margin.fleets import TODAY, causes, initials, later, plus, results, surveys, wall
+from tests.margin.fleets import TODAY, causes, fleet, initials, later, plus, results, surveys, wall
 
 
 def test_index_is_the_regression_tolerance_bound_scaled_by_the_initial_margin():
@@ -55,6 +55,11 @@ def test_significant_but_trivial_decline_stays_green():
     assert initials(wall(rows, trivial_decline=0)) == "YYYYYY"
 
 
+def test_flat_series_has_no_zero_margin_age():
+    entry = wall(surveys())
+    assert (entry["zero_margin_age"], entry["zero_margin_date_estimate"]) == (None, None)
+
+
 def test_widening_bound_without_decline_is_blue_not_red():
     entry = wall(surveys(ages=[0, 0.5, 1], each=4, sd=0.3), horizons=[30])
     assert causes(entry) == ["stable", "extrapolation"]
@@ -70,6 +75,7 @@ def test_doubt_alone_is_red_and_the_samples_asked_for_clear_it():
     assert causes(entry)[0] == "uncertainty"
     assert causes(wall(rows(6 + entry["samples_needed"])))[0] == "stable"
     assert causes(wall(rows(6 + entry["samples_needed"] // 2)))[0] == "uncertainty"
+    assert causes(wall(rows(3 + wall(rows(3))["samples_needed"])))[0] == "stable"
 
 
 @pytest.mark.parametrize(
@@ -119,11 +125,15 @@ def test_initial_condition_past_the_threshold_is_red_with_no_index(options):
     assert "initial condition" in entry["explanation"]
 
 
-def test_uncertain_threshold_widens_the_quantile_in_quadrature():
-    sharp, vague = (wall(surveys(sd=0.3), lower_sd=sd) for sd in (0, 0.4))
-    sd = (sharp["iac"] - 5) / (3 * sharp["cpk"])
-    lost = (sharp["cells"][0]["ei_estimate"] - vague["cells"][0]["ei_estimate"]) * (sharp["iac"] - 5)
-    assert lost == pytest.approx(stats.norm.ppf(0.999) * (np.hypot(sd, 0.4) - sd), rel=0.05)
+def test_uncertain_threshold_keeps_the_confidence_of_the_index():
+    random = np.random.default_rng(0)
+    series = [surveys(sd=0.3, seed=seed) for seed in range(600)]
+    true_margins = 10 - stats.norm.ppf(0.999) * 0.3 - random.normal(5, 0.4, len(series))
+    sharp, vague = (assess_parameters(fleet(series, lower_sd=sd, path="linear")).parameters for sd in (0, 0.4))
+    held = [np.mean([p["cells"][0]["ac_lower"] - 5 for p in found] <= true_margins) for found in (sharp, vague)]
+    assert held[0] < 0.7
+    assert 0.87 < held[1] < 0.95
+    assert vague[0]["shares"]["knowledge"] > 0.5
 
 
 @pytest.mark.parametrize(

@@ -119,3 +119,35 @@ def test_adhesive_is_projected_to_room_temperature_as_an_independent_fit_does(tm
     assert entry["zero_margin_age"] < entry["zero_margin_age_estimate"]
     assert rows.Response.min() < 40
     assert entry["cells"][0]["colour"] == "yellow"
+
+
+def test_insulation_is_projected_to_150_degrees_as_an_independent_fit_does(tmp_path, shared_data):
+    file = shared_data / "nelson_insulation.csv"
+    settings = 'lower = 2\nage_unit = "weeks"\nuse_temperature = 150\npath = "linear"\nscatter = "lognormal"'
+    columns = 'value = "Y", age = "TIME", temperature = "TEMP"'
+    (entry,) = run(public(tmp_path, file.name, file, settings, columns))["parameters"]
+
+    rows = pd.read_csv(file)
+    heat = 11604.518 * (1 / 423.15 - 1 / (rows.TEMP + 273.15))
+    fit = least_squares(lambda b: b[0] - rows.TIME * np.exp(b[1] + b[2] * heat) - np.log(rows.Y), [2.6, -10, 1])
+    sd = np.sqrt(2 * fit.cost / (len(rows) - 3))
+    assert entry["model"]["activation"] == pytest.approx(fit.x[2], rel=0.01)
+    assert entry["iac"] == pytest.approx(np.exp(2.5906836021), rel=0.01)  # NIST's certified intercept
+    zero_margin = (fit.x[0] - 3.0902 * sd - np.log(2)) / np.exp(fit.x[1])
+    assert entry["zero_margin_age_estimate"] == pytest.approx(zero_margin, rel=0.05)
+
+
+def test_devices_are_projected_to_80_degrees_as_an_independent_fit_does(tmp_path, shared_data):
+    file = shared_data / "device_b.csv"
+    settings = 'lower = -0.5\nage_unit = "hours"\nuse_temperature = 80\npath = "saturating"\ncoverage = 0.5'
+    columns = 'value = "powerdrop", age = "hours", serial = "device", temperature = "celsius"'
+    (entry,) = run(public(tmp_path, file.name, file, settings, columns))["parameters"]
+
+    rows = pd.read_csv(file)
+    heat = 11604.518 * (1 / 353.15 - 1 / (rows.celsius + 273.15))
+    fit = least_squares(
+        lambda b: b[0] * np.expm1(-rows.hours * np.exp(b[1] + b[2] * heat)) - rows.powerdrop, [1.4, -13, 0.7]
+    )
+    assert entry["model"]["activation"] == pytest.approx(fit.x[2], rel=0.1)
+    assert entry["zero_margin_age_estimate"] == pytest.approx(-np.log1p(-0.5 / fit.x[0]) / np.exp(fit.x[1]), rel=0.35)
+    assert entry["cells"][0]["cause"] != "observed"

@@ -6,18 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from marginwatch.assessment.inputs import Inputs
 from marginwatch.assessment.margin import assess_parameters, merge_results, study
-from marginwatch.schemas.config import Config
-from tests.margin.fleets import TODAY, causes, later, surveys, typed, wall
-
-
-def fleet(series, **defaults):
-    parameters = [{"subsystem": "Tank", "name": f"p{i}", "lower": 5} for i in range(len(series))]
-    subsystems = [{"name": "Tank", "in_service": later(-10)}]
-    config = Config.model_validate({"defaults": defaults, "subsystem": subsystems, "parameter": parameters})
-    rows = pd.concat([part.assign(parameter=f"p{i}") for i, part in enumerate(series)], ignore_index=True)
-    return Inputs(config, TODAY, {"measurements": typed(rows)})
+from tests.margin.fleets import causes, fleet, later, surveys, wall
 
 
 def followed(slope, seed):

@@ -46,14 +46,14 @@ def judged_condition(
     doubt = np.interp(at, knots, doubts)
     spread = doubt if np.isnan(population_sd) else np.full(at.shape, population_sd)
     below, above = (np.hypot(spread, sd) for sd in threshold_sds)
-    lower_estimate, upper_estimate = mean - ndtri(coverage) * below, mean + ndtri(coverage) * above
+    lower_estimate, upper_estimate = mean - ndtri(coverage) * spread, mean + ndtri(coverage) * spread
 
     def share(excess: np.ndarray, sd: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.nan_to_num(np.where(sd > 0, ndtr(excess / sd), excess >= 0))
 
     past = share(np.subtract(thresholds[0], mean), below) + share(np.subtract(mean, thresholds[1]), above)
-    allowance = ndtri(confidence) * doubt
+    allowance_below, allowance_above = (ndtri(confidence) * np.hypot(doubt, sd) for sd in threshold_sds)
     return JudgedCondition(
         mean=mean,
         rate=rate,
@@ -61,8 +61,8 @@ def judged_condition(
         spread=spread,
         lower_estimate=lower_estimate,
         upper_estimate=upper_estimate,
-        lower=lower_estimate - allowance,
-        upper=upper_estimate + allowance,
+        lower=lower_estimate - allowance_below,
+        upper=upper_estimate + allowance_above,
         share_past=np.where(np.isnan(mean), np.nan, np.minimum(past, 1)),
         within_table=(at >= knots[0]) & (at <= knots[-1]),
     )

@@ -54,7 +54,9 @@ def place(rows: Rows, watched: Watched, timelines: dict[int, Timeline], today: f
         unanchored = np.isnan(origin) & (np.bincount(owner[ageless], minlength=count) > 0)
         origin = np.where(unanchored, np.floor(least(owner, rows.day, count)), origin)
         born = np.where(np.isnan(rows.built), origin[owner], rows.built)
-        age = np.where(ageless, np.maximum(rows.day - born, 0) * a_day[owner], age)
+        days = np.maximum(rows.day - born, 0)
+        # A reading on the day of the build is as built, whatever its time of day, unless ages are finer than days.
+        age = np.where(ageless, np.where((days < 1) & (a_day <= 1)[owner], 0, days * a_day[owner]), age)
 
     everything = np.ones(len(age), bool)
     placed = Placed(age, np.zeros(len(age), np.int16), everything, everything.copy())

@@ -109,7 +109,7 @@ def _replay(inputs: Inputs, histories: list[_History]) -> Iterator[Json]:
         update={"parameters": parameters, "events": (), "judgements": (), "horizons": (0,)}
     )
     standing, _ = take_stock(Inputs(config, inputs.as_of, {"measurements": _frame(parameters, known)}))
-    zero_margin, _ = zero_margin_ages(standing)
+    zero_margin, _ = zero_margin_ages(standing, inputs.config.horizons[-1])
     today = cells(standing, np.zeros(1), zero_margin)
     later = [
         history.readings.take(_spread(np.flatnonzero(history.time > cut), MOST_LATER_READINGS))

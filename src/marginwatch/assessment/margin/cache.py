@@ -6,6 +6,7 @@ import json
 import zipfile
 from collections.abc import MutableMapping, Sequence
 from dataclasses import fields, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -55,12 +56,13 @@ def _digests(parameters: Sequence[Parameter], watched: Watched, sample: Sample, 
     columns = [sample.age, sample.value, sample.serial, sample.lot, sample.stress, sample.censoring, sample.latest]
     views = [np.ascontiguousarray(column).data for column in columns]
     edges = np.searchsorted(sample.owner, np.arange(len(parameters) + 1)).tolist()
+    settings = list(map(settings_that_matter, parameters))
+    spelt = {chosen: repr((__version__, chosen)).encode() for chosen in set(settings)}
     digests = []
-    for index, parameter in enumerate(parameters):
-        digest = hashlib.sha1(repr((__version__, settings_that_matter(parameter))).encode(), usedforsecurity=False)
-        digest.update(limits[index].data)
+    for chosen, limit, (start, end) in zip(settings, limits, pairwise(edges), strict=True):
+        digest = hashlib.sha256(spelt[chosen] + limit.tobytes())
         for view in views:
-            digest.update(view[edges[index] : edges[index + 1]])
+            digest.update(view[start:end])
         digests.append(digest.digest()[:_DIGEST_BYTES])
     return digests
 

@@ -15,7 +15,7 @@ _FIRST_DAY, _LAST_DAY = ((limit - _EPOCH).days for limit in (date.min, date.max)
 class Columns:
     """A dataclass whose arrays all run along the same first axis."""
 
-    def take(self: Any, indices: np.ndarray | slice) -> Self:
+    def take(self: Any, indices: np.ndarray | slice | int) -> Self:
         arrays = {f.name: value[indices] for f in fields(self) if isinstance(value := vars(self)[f.name], np.ndarray)}
         return replace(self, **arrays)
 

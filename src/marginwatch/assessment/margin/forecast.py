@@ -109,7 +109,7 @@ def _add_judgements(result: Forecast, standing: Standing, at: Moments, index: in
     for number, judgement in enumerate(judgements):
         day = day_of(judgement.holds_from)
         in_force[has_come(day, at.years, standing.today) if day > standing.today else slice(None)] = number
-    row, lower, upper = result.take(index), at.lower[index], at.upper[index]  # type: ignore[arg-type]
+    row, lower, upper = result.take(index), at.lower[index], at.upper[index]
     for number, judgement in enumerate(judgements):
         view = judged_by(judgement, standing, index, at.age[index], lower, upper)
         falls, rises = _material(standing, at, view.rate, view.mean, slice(index, index + 1))

@@ -1,14 +1,18 @@
 """When to inspect next, and how many more samples would clear a doubt."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from marginwatch.analysis.margin.colours import Cause
-from marginwatch.analysis.margin.fitting import Status
+from marginwatch.analysis.margin.fitting import Status, tolerance_factor
+from marginwatch.analysis.margin.index import clearance
 from marginwatch.assessment.margin.cells import Cells
 from marginwatch.assessment.margin.columns import DAYS_A_YEAR
 from marginwatch.assessment.margin.standing import Standing
+
+_SIZES = np.unique(np.geomspace(2, 1000, 120).round().astype(int))
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,9 @@ def inspections(standing: Standing, cells: Cells, zero_margin: np.ndarray) -> In
 def _samples(standing: Standing, cells: Cells) -> np.ndarray:
     fits = standing.study.fits
     blue = cells.blue_underneath[:, 0]
-    samples = np.where(blue & (fits.status == Status.SPARSE), fits.needed, np.nan)
+    samples = np.full(len(blue), np.nan)
+    sparse = np.flatnonzero(blue & (fits.status == Status.SPARSE))
+    samples[sparse] = np.fmax(fits.needed[sparse], _size_that_clears(standing, sparse) - fits.units[sparse])
     no_bound = np.isnan(cells.ei[:, 0])
     # A lone survey that has gone stale needs another.
     for index in np.flatnonzero(blue & standing.fitted & no_bound):
@@ -60,3 +66,18 @@ def _samples(standing: Standing, cells: Cells) -> np.ndarray:
         needed = fits.take(doubtful).samples_to_clear(cells.age[doubtful, 0])
         samples[doubtful] = np.where(needed > 0, needed, np.nan)
     return samples
+
+
+def _size_that_clears(standing: Standing, sparse: np.ndarray) -> np.ndarray:
+    """The least sample whose bound has margin, if it looks like the few readings there are. NaN if there is none."""
+    found, watched = standing.study.findings.take(sparse), standing.watched.take(sparse)
+    chosen = [standing.parameters[index] for index in sparse]
+    factors = np.array([_factors(p.coverage, p.confidence) for p in chosen]).reshape(len(chosen), len(_SIZES))
+    room = clearance(found.sample_mean, found.sample_mean, watched.lower, watched.upper)
+    clears = factors * found.sample_sd[:, None] < room[:, None]
+    return np.where(clears.any(axis=1), _SIZES[clears.argmax(axis=1)], np.nan)
+
+
+@lru_cache(maxsize=64)
+def _factors(coverage: float, confidence: float) -> np.ndarray:
+    return np.asarray(tolerance_factor(_SIZES, coverage, confidence))

@@ -30,7 +30,7 @@ def assess_parameters(inputs: Inputs) -> ParameterResults:
     horizons = inputs.config.horizons
     with np.errstate(invalid="ignore", over="ignore"):
         standing, sample = take_stock(inputs)
-        zero_margins = zero_margin_ages(standing)
+        zero_margins = zero_margin_ages(standing, horizons[-1])
         found = entries(standing, cells(standing, np.array(horizons, float), zero_margins[0]), horizons, zero_margins)
     return ParameterResults(found, _memory(standing, found), _charts(standing, sample))
 

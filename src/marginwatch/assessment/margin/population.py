@@ -68,6 +68,8 @@ class Seen(Columns):
     first_past_age: np.ndarray
     last_age: np.ndarray
     last_day: np.ndarray
+    mixed_stresses: np.ndarray
+    """Readings at different temperatures or loads are pooled, for want of a use condition."""
 
 
 def sort_out(
@@ -134,6 +136,7 @@ def sort_out(
         first_past_age=least(owner, age, count, witness & past),
         last_age=greatest(owner, age, count, ~defective & placed.in_service),
         last_day=greatest(owner, rows.day, count, placed.in_service),
+        mixed_stresses=greatest(owner, rows.ignored_stress, count) > least(owner, rows.ignored_stress, count),
     )
     return sample, _with_rejected_builds(seen, sample, rejected & all_rejected[owner], watched)
 

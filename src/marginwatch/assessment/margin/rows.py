@@ -30,17 +30,16 @@ class Rows(Columns):
     """-1 below the value, 1 above it, 0 measured."""
     stress: np.ndarray
     """NaN unless the parameter is projected from an accelerated test."""
+    ignored_stress: np.ndarray
+    """The temperature or load of a reading whose parameter declares no use condition."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, parameters: Sequence[Parameter], watched: Watched) -> "Rows":
         owner = _owners(frame, parameters)
         value = frame["value"].to_numpy(float)
-        stress = np.full(len(frame), np.nan)
-        if np.isfinite(watched.use_stress).any():
-            given = np.where(
-                watched.by_load[owner], frame["load"].to_numpy(float), frame["temperature"].to_numpy(float)
-            )
-            stress = np.where(np.isfinite(watched.use_stress)[owner], given, np.nan)
+        projected = np.isfinite(watched.use_stress)[owner]
+        temperature, load = frame["temperature"].to_numpy(float), frame["load"].to_numpy(float)
+        stress = np.where(watched.by_load[owner] | (~projected & np.isnan(temperature)), load, temperature)
         censored = frame["censored"].astype("category").cat
         sides = np.array([*({"below": -1, "above": 1}.get(side, 0) for side in censored.categories), 0], np.int8)
         rows = cls(
@@ -54,14 +53,15 @@ class Rows(Columns):
             lot=_hashed(frame["lot"]),
             marked_defective=frame["defective"].to_numpy(bool),
             censoring=sides[censored.codes.to_numpy()],
-            stress=stress,
+            stress=np.where(projected, stress, np.nan),
+            ignored_stress=np.where(projected, np.nan, stress),
         )
         wanted = (owner >= 0) & np.isfinite(value)
         return rows if wanted.all() else rows.take(wanted)
 
 
 def label_hashes(labels: Sequence[str] | pd.Index) -> np.ndarray:
-    return pd.util.hash_array(np.array([str(label) for label in labels], object), categorize=False) | np.uint64(1)
+    return pd.util.hash_array(pd.Index(labels).astype("str").to_numpy(object), categorize=False) | np.uint64(1)
 
 
 def _hashed(column: pd.Series) -> np.ndarray:

@@ -37,6 +37,9 @@ class Findings(Columns):
 
     as_built: np.ndarray
     """The chosen statistic of the acceptable readings at age zero."""
+    sample_mean: np.ndarray
+    sample_sd: np.ndarray
+    """Of all the readings, where they are too few to fit."""
     fitted_initial: np.ndarray
     initial_is_first_survey: np.ndarray
     last_lower: np.ndarray
@@ -92,8 +95,11 @@ def study(parameters: Sequence[Parameter], watched: Watched, sample: Sample, ban
 
     band_age = _band_ages(last, band_end, crossing.estimate, fits.one_age)
     band = fits.band(band_age)
+    sample_mean, sample_sd = _moments(sample.take((fits.status == Status.SPARSE)[sample.owner]), len(parameters))
     findings = Findings(
         as_built=_as_built(parameters, sample),
+        sample_mean=sample_mean,
+        sample_sd=sample_sd,
         fitted_initial=np.where(first_survey, at.mean[:, 1], at.mean[:, 0]),
         initial_is_first_survey=first_survey,
         last_lower=at.lower[:, 2],
@@ -146,6 +152,15 @@ def _as_built(parameters: Sequence[Parameter], sample: Sample) -> np.ndarray:
         if edges[index] < edges[index + 1] and not censored[index]:
             found[index] = _STATISTICS[parameter.initial_from](values[edges[index] : edges[index + 1]])  # type: ignore[operator]
     return found
+
+
+def _moments(sample: Sample, count: int) -> tuple[np.ndarray, np.ndarray]:
+    order = np.lexsort((sample.value, sample.owner))
+    owner, value = sample.owner[order], sample.value[order]
+    n = np.bincount(owner, minlength=count)
+    n = np.where(n > 1, n, np.nan)
+    mean = np.bincount(owner, value, count) / n
+    return mean, np.sqrt(np.bincount(owner, (value - mean[owner]) ** 2, count) / (n - 1))
 
 
 def _band_ages(last: np.ndarray, end: np.ndarray, zero_margin: np.ndarray, one_age: np.ndarray) -> np.ndarray:

@@ -50,7 +50,7 @@ def explanation(
     elif cause == "no-knowledge":
         today = f"Blue since {entry['blue_since']}, {parameter.knowledge_years:g} years without knowledge. {today}"
     if entry["samples_needed"]:
-        today += f" About {_count(entry['samples_needed'], 'more sample')} would probably settle it."
+        today += f" About {_count(entry['samples_needed'], 'more sample')} would probably clear it."
     return today + _outlook(entry)
 
 
@@ -162,6 +162,11 @@ def _standing_warnings(standing: Standing) -> Iterator[tuple[np.ndarray, str]]:
         seen.n_defective > 0,
         "Defective readings ({n_defective}), marked so or past a threshold as built, count against reliability "
         "and are left out of the margin.",
+    )
+    yield (
+        seen.mixed_stresses,
+        "The readings are at several temperatures or loads, and are pooled. If this is an accelerated test, "
+        "set use_temperature or use_load.",
     )
     yield seen.n_earlier > 0, "The forecast leans on readings from before the replacement ({n_earlier})."
     yield (

@@ -12,32 +12,42 @@ from marginwatch.assessment.margin.standing import Standing
 
 _STEPS_THROUGH_A_TABLE = 200
 _TABLES_AHEAD = 1000
+_SPANS_IN_VIEW = 3
 
 
-def zero_margin_ages(standing: Standing) -> tuple[np.ndarray, np.ndarray]:
+def zero_margin_ages(standing: Standing, last_horizon: float) -> tuple[np.ndarray, np.ndarray]:
     """By the bound, and by the best estimate. Infinite or NaN where it is not foreseen."""
     found, watched = standing.study.findings, standing.watched
     bound, estimate = found.zero_margin.copy(), found.zero_margin_estimate.copy()
+    only_doubt = _only_doubt_grows(standing)
+    # Any bound reaches any threshold in the end. Where nothing declines, that is no forecast beyond the time in view.
+    in_view = np.fmax(
+        standing.clock.age_now + last_horizon * standing.clock.rate, _SPANS_IN_VIEW * standing.study.fits.last_age
+    )
+    bound[only_doubt & (bound > in_view)] = estimate[only_doubt & (estimate > in_view)] = np.inf
     for index, timeline in standing.timelines.items():
         if timeline.judgements:
-            bound[index], estimate[index] = _with_judgements(standing, index)
+            by_fit = np.array([bound[index], estimate[index]])
+            bound[index], estimate[index] = _with_judgements(standing, index, by_fit, only_doubt[index])
     never_had = initial_past_threshold(standing.carried.initial, watched.lower, watched.upper)
     bound = np.fmin(bound, standing.seen.first_past_age)
     return np.where(never_had, 0.0, bound), np.where(never_had, 0.0, estimate)
 
 
-def _with_judgements(standing: Standing, index: int) -> tuple[float, float]:
-    found, clock = standing.study.findings.take(index), standing.clock.take(index)  # type: ignore[arg-type]
-    limits = standing.watched.lower[index], standing.watched.upper[index]
-    level = standing.watched.decline_significance[index]
-    falls = found.last_p_falling < level and not np.isnan(limits[0])
-    rises = found.last_p_rising < level and not np.isnan(limits[1])
-    only_doubt = clearance(found.last_lower, found.last_upper, *limits) > 0 and not (falls or rises)
+def _only_doubt_grows(standing: Standing) -> np.ndarray:
+    found, watched = standing.study.findings, standing.watched
+    falls = (found.last_p_falling < watched.decline_significance) & ~np.isnan(watched.lower)
+    rises = (found.last_p_rising < watched.decline_significance) & ~np.isnan(watched.upper)
+    return (clearance(found.last_lower, found.last_upper, watched.lower, watched.upper) > 0) & ~falls & ~rises
 
+
+def _with_judgements(standing: Standing, index: int, by_fit: np.ndarray, only_doubt: bool) -> tuple[float, float]:
+    clock = standing.clock.take(index)
+    limits = standing.watched.lower[index], standing.watched.upper[index]
     judgements = standing.timelines[index].judgements
     waits = np.array([day_of(judgement.holds_from) - standing.today for judgement in judgements]) / DAYS_A_YEAR
     starts = np.where(waits > 0, np.nan_to_num(clock.age_now + waits * clock.rate, nan=np.inf), 0)
-    by_fit, by_table = np.array([found.zero_margin, found.zero_margin_estimate]), np.full(2, np.inf)
+    by_table = np.full(2, np.inf)
     for judgement, (start, end) in zip(judgements, pairwise([*starts, np.inf]), strict=True):
         first, last = max(start, judgement.ages[0]), judgement.ages[-1]
         if first >= end:
