@@ -140,8 +140,8 @@ class GrowthSubsystem(Section):
     """Failures per unit of time from causes that no concern names."""
     service_life: Positive | None = None
     """The period of the reliability curves and of the mean time to first failure. Default: two missions."""
-    log_counts: Literal["auto", "ties", "intervals"] = "auto"
-    """Whether a test log's count is of failures at that very time, or since the row before."""
+    log_counts: Literal["auto", "ties", "intervals", "totals"] = "auto"
+    """Whether a test log's count is of failures at that very time, since the row before, or so far."""
 
 
 class GrowthConfig(Section):

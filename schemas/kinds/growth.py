@@ -28,6 +28,7 @@ TEST_LOG = Kind(
             required=True,
             synonyms=("test time", "test hours", "cumulative time", "cumulative hours", "interval end"),
             minimum=0,
+            unit="hours",
         ),
         Field(
             "event",
@@ -88,7 +89,7 @@ HERITAGE = Kind(
     "heritage",
     (
         Field("class", "text", required=True, synonyms=("failure class",), refers_to="failure_classes"),
-        Field("time", "number", required=True, synonyms=("life", "hours", "time to failure"), minimum=0),
+        Field("time", "number", required=True, synonyms=("life", "hours", "time to failure"), minimum=0, unit="hours"),
         Field(
             "event",
             "text",
@@ -150,7 +151,7 @@ HOURS_RUN = Kind(
     "hours_run",
     (
         _SUBSYSTEM,
-        Field("hours_run", "number", required=True, synonyms=("failure free hours",), minimum=0),
+        Field("hours_run", "number", required=True, synonyms=("failure free hours",), minimum=0, unit="hours"),
         _SERIAL,
         _DATE,
     ),

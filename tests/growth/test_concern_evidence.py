@@ -37,7 +37,7 @@ def test_early_current_and_forecast_follow_the_formulas():
     assert tank["reliability"] == plan["reliability_now"] == approx((1 - 0.4 * F) * (1 - weld * F))
     assert tank["reliability_forecast"] == approx(plan["reliability"]) == (1 - 0.4 * F * 0.3) * (1 - weld * F * 0.5)
     assert tank["curve"]["current"][20] == approx(tank["reliability"], rel=1e-5)
-    assert [(c["rank"], c["gain"]) for c in tank["concerns"]][0] == (1, approx(0.4 * F * (1 - weld * F)))
+    assert (tank["concerns"][0]["rank"], tank["concerns"][0]["gain"]) == (1, approx(0.4 * F * (1 - weld * F)))
     assert [value["name"] for value in plan["values"]] == plan["activities"] == ["cycling"]
     assert [flag["kind"] for flag in section.flags["Tank"]] == ["target-missed"]
 

@@ -37,6 +37,19 @@ def test_counts_are_ties_or_intervals_and_the_setting_decides():
     assert entry("time,count", ["10,1", "25,0", "70,1"])["form"] == "grouped"
 
 
+def test_a_running_total_is_not_taken_for_a_flood_of_failures():
+    assert entry("time,count", ["3,1", "10,2", "31,3", "77,4"])["beta"] == crow_amsaa([3, 10, 31, 77]).beta
+    rows = ["20,13", "40,29", "60,34", "80,42"]
+    assert '"totals"' in entry("time,count", rows)["notes"][0]
+    added = crow_amsaa_grouped([20, 40, 60, 80], [13, 16, 5, 8])
+    assert entry("time,count", rows, 'log_counts = "totals"')["beta"] == added.beta
+
+
+def test_a_failure_at_time_zero_is_counted():
+    assert entry("time,event", ["0,", "100,end"])["mtbf"] == 100
+    assert entry("serial,time", ["a,0", "b,0", "b,7", "b,30"])["failures"] == 4
+
+
 def test_quiet_time_after_the_last_interval_counts():
     found = entry("time,count,event", ["10,5,", "20,3,", "50,,end"])
     assert found["beta"] == approx(crow_amsaa_grouped([10, 20, 50], [5, 3, 0]).beta)

@@ -1,7 +1,7 @@
 """Two-sided confidence intervals on the time between failures."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import optimize, special
@@ -66,11 +66,17 @@ def likelihood_interval(
     profile: Callable[[float], float], best: float, confidence: float, limits: tuple[float, float]
 ) -> tuple[float | None, float | None]:
     """Where a profile log-likelihood has fallen by half the chi-square quantile; None if not within `limits`."""
-    level = profile(best) - special.ndtri(tail_of(confidence)) ** 2 / 2
+    peak, score = profile(best), -special.ndtri(tail_of(confidence))
+
+    @cache
+    def excess(x: float) -> float:
+        # The root of the deviance is nearly straight, so few steps find its crossing.
+        return -score if x == best else min(max(2 * (peak - profile(x)), 0) ** 0.5 - score, 50)
 
     def crossing(limit: float) -> float | None:
-        if profile(limit) >= level:
-            return None
-        return float(optimize.brentq(lambda x: max(profile(x) - level, -50), best, limit, xtol=1e-9))
+        for outer in (best + (limit - best) / 20, limit):
+            if excess(outer) > 0:
+                return float(optimize.brentq(excess, best, outer, xtol=1e-7))
+        return None
 
     return crossing(limits[0]), crossing(limits[1])

@@ -11,10 +11,10 @@ LOG_BETA_LIMIT = 7.0
 """Beta is sought between exp(-7) and exp(7). An estimate at either edge means that the data do not fix it."""
 
 
-def best_log_beta(log_likelihood: Callable[[float], float]) -> tuple[float, float]:
+def best_log_beta(log_likelihood: Callable[[float], float], tolerance: float = 1e-10) -> tuple[float, float]:
     """The log of beta at the maximum, and the value there."""
     limits = (-LOG_BETA_LIMIT, LOG_BETA_LIMIT)
-    found = optimize.minimize_scalar(lambda x: -log_likelihood(x), bounds=limits, options={"xatol": 1e-10})
+    found = optimize.minimize_scalar(lambda x: -log_likelihood(x), bounds=limits, options={"xatol": tolerance})
     return float(found.x), -float(found.fun)
 
 
@@ -60,7 +60,8 @@ class PowerLawLikelihood:
             log_expected = log_intensity - log_beta + self.log_weight(np.exp(log_beta))
             return self.of_shape(log_beta) + self.failures * log_expected - np.exp(log_expected)
 
-        return best_log_beta(joint)[1]
+        # The height of a peak is far less sensitive than its place.
+        return best_log_beta(joint, tolerance=1e-4 / self.failures**0.5)[1]
 
     def log_beta_variance(self, beta: float) -> float:
         """From the curvature at the estimate."""

@@ -28,24 +28,64 @@ def read_log(rows: pd.DataFrame, log_counts: str) -> ReadLog:
     ).sort_values(["unit", "time"], kind="stable", ignore_index=True)
     if rows["serial"].isna().any() and rows["serial"].notna().any():
         rows = _share_unnamed_limits(rows, notes)
-    if log_counts == "intervals" or (log_counts == "auto" and _counts_look_grouped(rows, notes)):
-        counting = (rows["event"] == "failure") & rows["count"].notna()
-        rows = rows.assign(event=rows["event"].mask(counting, "interval"))
+    if log_counts == "totals" or (log_counts == "auto" and _counts_look_like_totals(rows, notes)):
+        rows = rows.assign(count=_increments(rows))
+    if log_counts == "intervals" or (log_counts != "ties" and _counts_look_grouped(rows, notes)):
+        rows = rows.assign(event=rows["event"].mask(_counting(rows), "interval"))
 
     start, end = _windows(rows, notes)
-    failures = _latest_counts(rows[rows["event"].isin(["failure", "interval"])], notes)
-    failures = failures.assign(count=failures["count"].fillna(1))
-    at_zero = failures["time"] == 0
-    if stillborn := failures["count"][at_zero].sum():
-        notes.append(f"{counted(stillborn, 'failure')} at time 0 cannot be fitted. Give the time that had been run.")
-    failures = failures[~at_zero & ((failures["count"] > 0) | (failures["event"] == "interval"))]
-    time, unit = failures["time"].to_numpy(float), failures["unit"].to_numpy(int)
     if not (end - start).sum() > 0:
         raise InputError("The log holds no test time yet.")
+    failures = _latest_counts(rows[rows["event"].isin(["failure", "interval"])], notes)
+    failures = failures[(failures["count"] != 0) | (failures["event"] == "interval")]
+    time, unit = failures["time"].to_numpy(float), failures["unit"].to_numpy(int)
+    count = failures["count"].fillna(1).to_numpy(float)
     since = np.where(failures["event"] == "interval", _previous_times(time, unit, start), time)
-    kept = (since < time) | (failures["count"].to_numpy() > 0)
-    log = FailureLog(since[kept], time[kept], failures["count"].to_numpy(float)[kept], unit[kept], start, end)
-    return ReadLog(log, failures[kept], rows, notes)
+    if (at_zero := (time == 0) & (count > 0)).any():
+        # No power law has a failure at exactly zero, but it must not be lost.
+        first = rows["time"].where(rows["time"] > 0).groupby(rows["unit"]).min().to_numpy()
+        unit = np.where(at_zero & np.isnan(first[unit]), np.lexsort((-end, start, end == 0))[0], unit)
+        since, time = np.where(at_zero, start[unit], since), np.where(at_zero, end[unit], time)
+        time = np.where(at_zero & (first[unit] > since), first[unit], time)
+        notes.append(f"{counted(count[at_zero].sum(), 'failure')} at time 0: counted in the time up to the next row.")
+    kept = (since < time) | (count > 0)
+    return ReadLog(
+        FailureLog(since[kept], time[kept], count[kept], unit[kept], start, end), failures[kept], rows, notes
+    )
+
+
+def _counting(rows: pd.DataFrame) -> pd.Series:
+    return (rows["event"] == "failure") & rows["count"].notna()
+
+
+def _evenly_spaced(rows: pd.DataFrame) -> bool:
+    steps = rows.drop_duplicates(["unit", "time"]).groupby("unit")["time"].diff().dropna()
+    return len(steps) >= 2 and np.allclose(steps, steps.iloc[0], atol=0)
+
+
+def _counts_look_like_totals(rows: pd.DataFrame, notes: list[str]) -> bool:
+    """Failures numbered 1, 2, 3, ... at odd times are beyond doubt; counts that merely never fall are not."""
+    counting = rows[_counting(rows)]
+    by_unit = counting.groupby("unit")["count"]
+    steps = by_unit.diff().dropna()
+    if len(steps) < 3 or (steps < 0).any() or (steps > 0).mean() <= 0.5:
+        return False
+    if (counting["count"] == by_unit.cumcount() + 1).all() and not _evenly_spaced(counting):
+        notes.append(
+            'The counts run 1, 2, 3, ... and are read as a tally. If that is wrong, set log_counts = "intervals".'
+        )
+        return True
+    notes.append('The counts never fall. If each is the total so far, set log_counts = "totals".')
+    return False
+
+
+def _increments(rows: pd.DataFrame) -> pd.Series:
+    totals = rows["count"].where(rows["event"].isin(["failure", "interval"])).dropna()
+    added = totals.groupby(rows["unit"]).diff().fillna(totals)
+    if (added < 0).any():
+        when = amount(rows["time"][added.idxmin()])
+        raise InputError(f"The count falls at {when}, so it is not a total so far. Mend the row, or log_counts.")
+    return added
 
 
 def _share_unnamed_limits(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -61,13 +101,11 @@ def _share_unnamed_limits(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 def _counts_look_grouped(rows: pd.DataFrame, notes: list[str]) -> bool:
     """Exact times tie only now and then, and nobody logs zero failures at an instant."""
-    counting = rows[(rows["event"] == "failure") & rows["count"].notna()]
-    counts = counting["count"]
+    counts = rows["count"][_counting(rows)]
     if (counts == 1).all():
         return False
-    steps = counting.drop_duplicates(["unit", "time"]).groupby("unit")["time"].diff().dropna()
-    evenly_spaced = len(steps) >= 2 and np.allclose(steps, steps.iloc[0])
-    grouped = bool((counts == 0).any() or (counts > 1).sum() * 2 >= (rows["event"] == "failure").sum() or evenly_spaced)
+    mostly_several = 2 * (counts > 1).sum() >= (rows["event"] == "failure").sum()
+    grouped = bool((counts == 0).any() or mostly_several or _evenly_spaced(rows[_counting(rows)]))
     reading, other = ("since the row before", "ties") if grouped else ("at that very time", "intervals")
     notes.append(f'Each count is read as the failures {reading}. If that is wrong, set log_counts = "{other}".')
     return grouped

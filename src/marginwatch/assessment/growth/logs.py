@@ -176,13 +176,13 @@ def _extended(read: ReadLog, fixes: dict[str, float], settings: GrowthSettings) 
     modes, classes = rows["mode"].astype(object), rows["classification"].astype(object)
     stated = rows["effectiveness"].notna() & modes.notna()
     fixes = dict(zip(modes[stated], rows["effectiveness"][stated], strict=True)) | fixes
-    delayed = ((classes == "BD") | (classes.isna() & modes.isin(list(fixes)))) & (rows["count"] > 0)
+    delayed = ((classes == "BD") | (classes.isna() & modes.isin(list(fixes)))) & (read.log.count > 0)
     if (delayed & modes.isna()).any():
         read.notes.append("BD failures without a mode get no credit for a fix.")
     delayed &= modes.notna()
     if not delayed.any():
         return None
-    counts = rows["count"][delayed].groupby(modes[delayed], sort=False).sum()
+    counts = pd.Series(read.log.count, rows.index)[delayed].groupby(modes[delayed], sort=False).sum()
     if assumed := [mode for mode in counts.index if mode not in fixes]:
         read.notes.append(
             f"No fix effectiveness is given for {listed(assumed)}: {settings.fix_effectiveness:g} is used."

@@ -16,7 +16,8 @@ def one_shot_entry(subsystem: Subsystem, rows: pd.DataFrame, settings: GrowthSet
     failures = int(stages["failures"].sum())
     # No failure yet is no evidence of perfection.
     reliability = fit.reliability if fit.reliability < 1 else None
-    entry = blank_entry(subsystem.name, "one-shot", settings) | {
+    entry = blank_entry(subsystem.name, "one-shot", settings)
+    entry |= {
         "model": "constant" if fit.beta is None else "power-law",
         "bounds": "clopper-pearson" if fit.beta is None else "likelihood",
         "failures": failures,
