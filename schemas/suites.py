@@ -1,6 +1,5 @@
-"""The Great Expectations suites that judge a batch."""
+"""What Great Expectations expects of a batch."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import great_expectations as gx
@@ -10,9 +9,9 @@ from marginwatch.schemas.config.base import suggestion
 from marginwatch.schemas.config.gates import Expectation, Gates
 
 
-def gate_suite(gates: Gates) -> Any:
-    """Expectations on a table with a row for each file and a column for each gate's measure."""
-    limits: Mapping[str, float] = {
+def gate_limits(gates: Gates) -> dict[str, float]:
+    """The greatest measure that passes each gate that is on."""
+    limits = {
         "row_count": gates.max_row_count_ratio,
         "rejected_share": gates.max_rejected_share,
         "missing_share": gates.max_missing_share,
@@ -22,12 +21,12 @@ def gate_suite(gates: Gates) -> Any:
         "future_dates": 0,
         "repeated_file": gates.max_repeated_share,
     }
-    expectations = [
-        gx.expectations.ExpectColumnValuesToBeBetween(column=gate, max_value=limit)
-        for gate, limit in limits.items()
-        if getattr(gates, gate) != "off"
-    ]
-    return gx.ExpectationSuite(name="gates", expectations=expectations)
+    return {gate: float(limit) for gate, limit in limits.items() if getattr(gates, gate) != "off"}
+
+
+def within_limits() -> Any:
+    """The expectation on a table with a row for each file and gate. One is far quicker than one for each gate."""
+    return gx.expectations.ExpectColumnPairValuesAToBeGreaterThanB(column_A="limit", column_B="measure", or_equal=True)
 
 
 def own_expectation(declared: Expectation) -> Any:

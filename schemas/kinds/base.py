@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from functools import cache
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,14 +57,27 @@ class Kind:
 
     def complete(self, rows: pd.DataFrame | None) -> pd.DataFrame:
         """`rows` with an empty column for each field that it lacks."""
-        import numpy as np
         import pandas as pd
 
         rows = pd.DataFrame() if rows is None else rows
-        empty = {
-            "text": lambda n: pd.Categorical.from_codes(np.full(n, -1, np.int8), pd.Index([], dtype="str")),
-            "number": lambda n: np.full(n, np.nan),
-            "date": lambda n: np.full(n, "NaT", "datetime64[us]"),
-            "flag": lambda n: np.zeros(n, bool),
-        }
-        return rows.assign(**{f.name: empty[f.type](len(rows)) for f in self.fields if f.name not in rows})
+        lacking = {f.name: _empty_column(f.type, len(rows)) for f in self.fields if f.name not in rows}
+        if not lacking:
+            return rows.copy(deep=False)
+        added = pd.DataFrame(lacking, index=rows.index, copy=False)
+        return pd.concat([rows, added], axis=1) if len(rows.columns) else added
+
+
+def _empty_column(field_type: FieldType, length: int) -> Any:
+    import numpy as np
+    import pandas as pd
+
+    if field_type == "text":
+        return pd.Categorical.from_codes(np.full(length, -1, np.int8), dtype=_no_text(), validate=False)
+    return np.full(length, {"number": np.nan, "date": np.datetime64("NaT", "us"), "flag": False}[field_type])
+
+
+@cache
+def _no_text() -> pd.CategoricalDtype:
+    import pandas as pd
+
+    return pd.CategoricalDtype(pd.Index([], dtype="str"))

@@ -22,7 +22,8 @@ def without_repeats(kind: Kind, rows: pd.DataFrame) -> pd.DataFrame:
 
 def conflicts(rows: pd.DataFrame) -> list[Json]:
     """Readings of one unit at one age that files give differently. Both stay in use: either may be the true one."""
-    suspects = _suspects(MEASUREMENTS, rows)
+    if (suspects := _suspects(MEASUREMENTS, rows)).empty:
+        return []
     where = [name for name in MEASUREMENTS.identity if name not in ("value", "censored")]
     suspects = suspects.assign(place=_hashes(MEASUREMENTS, suspects, where))
     suspects = suspects[suspects["place"].duplicated(keep=False)]

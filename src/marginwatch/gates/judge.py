@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import logging
+import threading
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from fnmatch import fnmatchcase
+from functools import cache
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -53,9 +55,9 @@ def judge(
 ) -> list[Finding]:
     """Every gate and expectation that a file fails. `rows` are by kind, with `file` an index into `files`."""
     rows = {kind: KINDS[kind].complete(frame) for kind, frame in rows.items() if len(frame)}
-    with warnings.catch_warnings():
+    with _one_at_a_time, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        validator = _Validator()
+        validator = _validator()
         findings = list(_judge_gates(validator, list(_measure(files, rows, history, today)), config))
         for number, declared in enumerate(config.expectations, 1):
             findings += _judge_own(validator, number, declared, files, rows)
@@ -77,6 +79,10 @@ class _Validator:
         return self._definition.get_batch({"dataframe": frame}).validate(expected, result_format=detail)
 
 
+_validator = cache(_Validator)
+_one_at_a_time = threading.Lock()
+
+
 def _measure(
     files: list[FileCounts], rows: Mapping[str, pd.DataFrame], history: History, today: date
 ) -> Iterator[Measure]:
@@ -96,15 +102,13 @@ def _measure(
 def _judge_gates(validator: _Validator, measured: list[Measure], config: Config) -> Iterator[Finding]:
     """One validation for the whole batch, however many files it has."""
     worst = {(each.file, each.gate): each for each in sorted(measured, key=lambda each: each.value)}
-    suite = suites.gate_suite(config.gates)
-    gates = [expectation.column for expectation in suite.expectations]
-    if not worst or not gates:
+    limits = suites.gate_limits(config.gates)
+    if not (judged := [worst[key] for key in sorted(worst) if key[1] in limits]):
         return
-    table = pd.Series({key: float(each.value) for key, each in worst.items()}).unstack().reindex(columns=gates)
-    results = {r.expectation_config.kwargs["column"]: r for r in validator.validate(table, suite, "COMPLETE").results}
-    for gate in gates:
-        for file in results[gate].result["unexpected_index_list"]:
-            yield Finding(file, getattr(config.gates, gate) == "hold", f"{gate}: {worst[file, gate].finding}.")
+    table = pd.DataFrame([(limits[each.gate], float(each.value)) for each in judged], columns=["limit", "measure"])
+    for position in validator.validate(table, suites.within_limits(), "COMPLETE").result["unexpected_index_list"]:
+        failed = judged[position]
+        yield Finding(failed.file, getattr(config.gates, failed.gate) == "hold", f"{failed.gate}: {failed.finding}.")
 
 
 def _judge_own(

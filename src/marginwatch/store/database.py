@@ -3,9 +3,8 @@
 import os
 import re
 import shutil
-import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -14,16 +13,9 @@ from duckdb import DuckDBPyConnection
 
 from marginwatch.errors import StoreError
 from marginwatch.store import migrations
+from marginwatch.store.engine import opened
 from marginwatch.store.locks import database_lock
 from marginwatch.workspace import WorkspacePaths, replacing
-
-OTHER_PROGRAM_WAIT_SECONDS = 5
-_SETTINGS: dict[str, str | bool | int | float | list[str]] = {
-    "autoinstall_known_extensions": False,
-    "autoload_known_extensions": False,
-    "storage_compatibility_version": "v1.4.0",  # so that older DuckDB tools open the file
-    "memory_limit": "1GB",
-}
 
 
 @contextmanager
@@ -31,13 +23,13 @@ def connect(paths: WorkspacePaths, write: bool = False) -> Iterator[DuckDBPyConn
     """A connection under the lock; with `write`, one transaction. Do not nest calls."""
     # Reading never makes a store, and needs no lock in a folder where nothing can be written.
     if not write and not paths.database.exists():
-        with closing(duckdb.connect(config=_SETTINGS)) as connection:
+        with opened(None, write=True) as connection:
             _create_tables(connection)
             yield connection
         return
     with explained(paths.database), database_lock(paths) if write or os.access(paths.root, os.W_OK) else nullcontext():
         _make_current(paths)
-        with closing(open_file(paths.database, write)) as connection:
+        with opened(paths.database, write) as connection:
             if write:
                 connection.begin()
             yield connection
@@ -61,30 +53,9 @@ def explained(database: Path) -> Iterator[None]:
         raise StoreError(f"Cannot use {database}: {cause}. {remedy}") from error
 
 
-def open_file(database: Path, write: bool) -> DuckDBPyConnection:
-    """Open a database, waiting a moment for another program to let go of it. The caller holds the lock."""
-    deadline = time.monotonic() + OTHER_PROGRAM_WAIT_SECONDS
-    while True:
-        try:
-            connection = duckdb.connect(database, read_only=not write, config=_SETTINGS)
-        except (duckdb.IOException, duckdb.ConnectionException) as error:
-            if not re.search("set lock|another process|already open|different configuration", str(error)):
-                raise
-            if time.monotonic() > deadline:
-                holder = re.search(r"held in (.+?\(PID \d+\))", str(error))
-                raise StoreError(
-                    f"{database} is open in another program{f', {holder[1]}' if holder else ''}. "
-                    "Close it there and try again. For long sessions, open a copy made with `marginwatch backup`."
-                ) from None
-            time.sleep(0.2)
-        else:
-            connection.execute("SET enable_progress_bar = false")
-            return connection
-
-
 def format_version(database: Path) -> int:
     """The format of a store that this release can open. Any other file is refused untouched."""
-    with closing(open_file(database, write=False)) as connection:
+    with opened(database, write=False) as connection:
         try:
             ((version,),) = connection.execute("SELECT format_version FROM meta").fetchall()
         except (duckdb.ProgrammingError, ValueError):
@@ -104,7 +75,7 @@ def log_of(database: Path) -> Path:
 def copy_file(database: Path, to: Path) -> None:
     """Copy a store whole. The caller holds the lock, and no connection: copying would drop DuckDB's own lock."""
     if log_of(database).exists():
-        with closing(open_file(database, write=True)) as connection:
+        with opened(database, write=True) as connection:
             connection.execute("CHECKPOINT")
     with replacing(to) as scratch:
         shutil.copyfile(database, scratch)
@@ -116,17 +87,21 @@ def backup_path(paths: WorkspacePaths, label: str) -> Path:
 
 def _make_current(paths: WorkspacePaths) -> None:
     if not paths.database.exists():
-        # A log left by a deleted store would be replayed into the new one.
-        log_of(paths.database).unlink(missing_ok=True)
-        with replacing(paths.database) as scratch:
-            log_of(scratch).unlink(missing_ok=True)
-            with closing(open_file(scratch, write=True)) as connection:
-                _create_tables(connection)
-                connection.execute("CHECKPOINT")
+        _create(paths.database)
     elif (version := format_version(paths.database)) < migrations.present_version():
         copy_file(paths.database, backup_path(paths, f"format-{version}"))
-        with closing(open_file(paths.database, write=True)) as connection:
+        with opened(paths.database, write=True) as connection:
             migrations.migrate(connection, version)
+
+
+def _create(database: Path) -> None:
+    # A log left by a deleted store would be replayed into the new one.
+    log_of(database).unlink(missing_ok=True)
+    with replacing(database) as scratch:
+        log_of(scratch).unlink(missing_ok=True)
+        with opened(scratch, write=True) as connection:
+            _create_tables(connection)
+            connection.execute("CHECKPOINT")
 
 
 def _create_tables(connection: DuckDBPyConnection) -> None:

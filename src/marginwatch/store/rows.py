@@ -42,7 +42,7 @@ def read_rows(
 ) -> pd.DataFrame:
     """The rows of `loads` not retracted at `revision`, in order of arrival; at most the `latest` of them."""
     loads = [load for load in loads if kind in load.kinds.split()]
-    fields = [f'"{field.name}"' for field in KINDS[kind].fields]
+    fields = ["sheet", *(f'"{field.name}"' for field in KINDS[kind].fields)]
     source = f"core_{kind} WHERE load_id IN {among([load.id for load in loads])}"
     # Most files use few of the optional fields, and an empty column costs as much to fetch as a full one.
     counts = connection.execute(f"SELECT {', '.join(f'count({f})' for f in fields)} FROM {source}").fetchall()[0]
