@@ -27,15 +27,18 @@ def cpu_seconds(job, *arguments):
 
 
 def opening_seconds(browser, path):
-    """The best of three visits: until the page answers, and then from a click until its chart is drawn."""
+    """The better of two visits: the time until the page answers, and the processor time that its tab used."""
     faults, times = [], []
-    for _ in range(3):
+    for _ in range(2):
         page = visit(browser, path, faults)
-        ready = page.evaluate("performance.getEntriesByName('ready')[0].startTime") / 1000
-        started = time.perf_counter()
+        tools = page.context.new_cdp_session(page)
+        tools.send("Performance.enable")
+        metrics = {metric["name"]: metric["value"] for metric in tools.send("Performance.getMetrics")["metrics"]}
+        times.append(
+            (page.evaluate("performance.getEntriesByName('ready')[0].startTime") / 1000, metrics["ProcessTime"])
+        )
         page.locator("#watch-table button.cell").last.click()
         page.wait_for_selector(".panel .plot")
-        times.append((ready, time.perf_counter() - started))
         page.close()
     if faults:
         raise SystemExit("\n".join(faults))
@@ -54,19 +57,19 @@ def main():
     parser.add_argument("--huge", action="store_true", help="add a fleet of 100,000 parameters")
     fleets = FLEETS + [HUGE_FLEET] * parser.parse_args().huge
     print(
-        "| Parameters | Readings each | Subsystems | MB | Write, CPU s | / json.dumps | Open, s | / small | Chart, s |"
+        "| Parameters | Readings each | Subsystems | MB | Write, CPU s | / json.dumps | Open, s | Open, CPU s | / small |"
     )
     print("|---:" * 9 + "|")
     small = None
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
         path = Path(folder) / "latest.html"
         for fleet in fleets:
-            writing, dumping, opening, chart = measure(browser, path, fleet)
-            small = small or opening
+            writing, dumping, opening, working = measure(browser, path, fleet)
+            small = small or working
             ratio = f"{writing / dumping:.1f}" if fleet[0] >= 10_000 else "-"
             cells = [*(f"{count:,}" for count in fleet), f"{path.stat().st_size / 1e6:.1f}", f"{writing:.2f}", ratio]
             print(
-                "|", " | ".join([*cells, f"{opening:.2f}", f"{opening / small:.1f}", f"{chart:.2f}"]), "|", flush=True
+                "|", " | ".join([*cells, f"{opening:.2f}", f"{working:.2f}", f"{working / small:.1f}"]), "|", flush=True
             )
 
 

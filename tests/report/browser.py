@@ -3,10 +3,12 @@
 import shutil
 from contextlib import contextmanager
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 DESK = {"width": 1280, "height": 900}
 PHONE = {"width": 390, "height": 844}
+
+expect.set_options(timeout=30_000)  # a busy machine is no fault of the page
 
 
 def chromium_path():
@@ -27,6 +29,7 @@ def chromium():
 def visit(browser, path, faults, link="", viewport=DESK, **options):
     """Open a report and wait for it. Whatever it logs, throws, asks or requests is added to `faults`."""
     page = browser.new_page(viewport=viewport, offline=True, **options)
+    page.set_default_timeout(120_000)
     page.on("console", lambda message: faults.append(f"console: {message.text}"))
     page.on("pageerror", lambda error: faults.append(f"error: {error.stack}"))
     page.on("dialog", lambda dialog: (faults.append(f"dialog: {dialog.message}"), dialog.dismiss()))

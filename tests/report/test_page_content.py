@@ -89,7 +89,7 @@ def test_a_failure_while_writing_leaves_the_last_page(review, tmp_path):
 def test_history_goes_to_its_own_parameter_and_date(review):
     history = simulated.history(review.document, 3).sample(frac=1, random_state=0)
     history.loc[len(history)] = [history["as_of"].min(), "Tank", "no longer watched", 9.0, "red"]
-    block = zlib.decompress(base64.b64decode(dict(payload.blocks(review.document, None, history))["block-0"]))
+    block = zlib.decompress(base64.b64decode(dict(payload.blocks(review.document, [], None, history))["block-0"]))
     start = 4 + int.from_bytes(block[:4], "little")
     arrays = {}
     for name, kind, count in json.loads(block[4:start])["layout"]:

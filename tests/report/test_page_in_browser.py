@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from marginwatch.report import wording
-from marginwatch.report.page import write_report
+from marginwatch.report.page import render, write_report
 from tests.report import simulated
 from tests.report.browser import DESK, PHONE
 
@@ -174,6 +174,14 @@ def test_a_large_fleet_is_paged_and_a_link_reaches_its_last_parameter(open_page,
     assert np.corrcoef(points[:, 1], fleet.charts.value[-12:])[0, 1] < -0.999
     plain = open_page(tmp_path / "page.html", java_script_enabled=False)
     assert plain.locator(f"{NAMES}:visible").count() == 130
+
+
+def test_rows_built_by_the_script_read_as_the_written_ones(open_page, review_page, review, tmp_path, monkeypatch):
+    monkeypatch.setattr(render, "WRITTEN_ROWS", 0)
+    write_report(tmp_path / "page.html", review.document, review.charts)
+    built, written = (open_page(path).locator("#watch-table") for path in (tmp_path / "page.html", review_page))
+    assert built.inner_text() == written.inner_text()
+    assert "Only the 0 most urgent of 5 subsystems" in (tmp_path / "page.html").read_text("utf-8")
 
 
 def test_a_thinned_series_says_so(open_page, tmp_path):

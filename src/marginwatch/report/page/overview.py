@@ -49,6 +49,13 @@ class Row:
     def zero_margin_date(self) -> str | None:
         return min(self.zero_margin_dates.values(), default=None)
 
+    @property
+    def subtitle(self) -> str:
+        """Today's driver, and how many parameters are blue where a worse colour hides them."""
+        today = self.subsystem["cells"][0]
+        hidden = f" · {today['blue']} blue" if today.get("blue") and today["colour"] != "blue" else ""
+        return (today["driver"] or "no parameters") + hidden
+
     def urgency(self) -> tuple[object, ...]:
         cells = self.subsystem["cells"]
         today = SEVERITY[cells[0]["colour"]]

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from marginwatch.assessment.inputs import Json
 from marginwatch.report.charts.thinning import MOST_POINTS, thin
-from marginwatch.report.page.overview import last_year
+from marginwatch.report.page.overview import Row, last_year
 from marginwatch.report.page.packing import pack, quantise, shortened
-from marginwatch.report.wording import CAUSES, COLOURS, SEVERITY
+from marginwatch.report.wording import COLOURS, SEVERITY, cause_text
 
 if TYPE_CHECKING:
     from marginwatch.assessment.margin.charts import Charts
@@ -37,14 +37,16 @@ class Past:
     colour: NDArray[np.uint8]
 
 
-def blocks(document: Json, charts: Charts | None, history: pd.DataFrame | None) -> Iterator[tuple[str, str]]:
+def blocks(
+    document: Json, rows: Sequence[Row], charts: Charts | None, history: pd.DataFrame | None
+) -> Iterator[tuple[str, str]]:
     """The id and the text of each block."""
     parameters = document["parameters"]
     if charts is not None and len(charts.offsets) != len(parameters) + 1:
         raise ValueError(f"There are charts for {len(charts.offsets) - 1} parameters, not for {len(parameters)}.")
     past = _past(parameters, history)
     most = 0 if charts is None else points_for_each(np.diff(charts.offsets))
-    yield "catalogue", _catalogue(document, past)
+    yield "catalogue", _catalogue(document, rows, past)
     for start in range(0, len(parameters), BLOCK_SIZE):
         span = slice(start, min(start + BLOCK_SIZE, len(parameters)))
         header, arrays = _details(parameters[span])
@@ -62,12 +64,27 @@ def points_for_each(counts: NDArray[Any]) -> int:
     return most
 
 
-def _catalogue(document: Json, past: Past) -> str:
+def _catalogue(document: Json, rows: Sequence[Row], past: Past) -> str:
     parameters = document["parameters"]
     position = {subsystem["name"]: index for index, subsystem in enumerate(document["subsystems"])}
     cells = [cell for entry in parameters for cell in entry["cells"]]
     causes: dict[str, int] = {}
     cause_codes = np.array([causes.setdefault(cell["cause"], len(causes)) for cell in cells], dtype=np.uint8)
+    subsystems = [
+        {
+            "name": row.subsystem["name"],
+            "urgency": urgency,
+            "subtitle": row.subtitle,
+            "badges": row.flags,
+            "zeroDate": row.zero_margin_date,
+            "colours": [SEVERITY[cell["colour"]] for cell in row.subsystem["cells"]],
+            "causes": [causes.setdefault(cell["cause"], len(causes)) for cell in row.subsystem["cells"]],
+            "indices": [cell["ei"] for cell in row.subsystem["cells"]],
+            "drivers": [cell["driver"] for cell in row.subsystem["cells"]],
+            **{key: row.subsystem.get(key) for key in ("flags", "cost_at_risk", "endangers")},
+        }
+        for urgency, row in sorted(enumerate(rows), key=lambda ranked: ranked[1].position)
+    ]
     header = {
         "asOf": document["as_of"],
         "horizons": document["horizons"],
@@ -75,17 +92,8 @@ def _catalogue(document: Json, past: Past) -> str:
         "blockSize": BLOCK_SIZE,
         "pastDates": past.dates,
         "colours": [{"name": name, "mark": COLOURS[name].mark} for name in SEVERITY],
-        "causes": [CAUSES.get(cause, cause) for cause in causes],
-        "subsystems": [
-            {
-                "name": subsystem["name"],
-                "colours": [SEVERITY[cell["colour"]] for cell in subsystem["cells"]],
-                "indices": [cell["ei"] for cell in subsystem["cells"]],
-                "drivers": [cell["driver"] for cell in subsystem["cells"]],
-                **{key: subsystem.get(key) for key in ("flags", "cost_at_risk", "endangers")},
-            }
-            for subsystem in document["subsystems"]
-        ],
+        "causes": [cause_text(cause) for cause in causes],
+        "subsystems": subsystems,
         "names": [entry["name"] for entry in parameters],
         "owners": [position[entry["subsystem"]] for entry in parameters],
         "counts": [entry["n"] for entry in parameters],

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 STYLES = ("page.css", "watchlist.css", "print.css")
 SCRIPTS = ("dom.js", "store.js", "chart.js", "plots.js", "evidence.js", "panel.js", "lists.js", "main.js")
+WRITTEN_ROWS = 500
+"""Rows of the watch list that can be read without scripts. The script builds the rest as they are needed."""
 
 
 def write_report(
@@ -75,12 +77,13 @@ def _parts(
         document=document,
         alerts=alerts,
         rows=rows,
+        written_rows=rows[:WRITTEN_ROWS],
         last_year=overview.last_year(document),
         tally=overview.tally(rows),
         verdict=overview.verdict(rows, document["horizons"]),
         attention=overview.attention(document, rows, alerts),
         changes=overview.changes(document),
-        blocks=((name, Markup(text)) for name, text in payload.blocks(document, charts, history)),
+        blocks=((name, Markup(text)) for name, text in payload.blocks(document, rows, charts, history)),
         policy=policy,
         style=Markup(style),
         script=Markup(script),
@@ -93,18 +96,6 @@ def _assets(names: Sequence[str]) -> str:
 
 def _digest(text: str) -> str:
     return f"sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}"
-
-
-def _watch_cell(cell: Json) -> Markup:
-    """Not a macro, because a large fleet has tens of thousands of cells and few of them differ."""
-    return _cell_markup(cell["colour"], cell["cause"], "" if cell["ei"] is None else wording.index_text(cell["ei"]))
-
-
-@lru_cache(maxsize=4096)
-def _cell_markup(colour: str, cause: str, index: str) -> Markup:
-    return Markup(
-        '<td><button class="cell {}" tabindex="-1"><b>{} {}</b> <span>{}</span> <small>{}</small></button></td>'
-    ).format(colour, wording.COLOURS[colour].mark, colour.capitalize(), index, wording.cause_text(cause))
 
 
 def _chart_json(chart: Chart) -> Markup:
@@ -140,7 +131,6 @@ def environment(undefined: type[Undefined] = ChainableUndefined) -> Environment:
         spaced=wording.spaced,
         month=wording.month_text,
         year_after=overview.year_after,
-        watch_cell=_watch_cell,
         link=overview.link_to,
         chart_json=_chart_json,
     )

@@ -85,15 +85,32 @@ function foundMember(subsystem, words) {
   return subsystem.members.find((index) => holdsAll(parameterText(index), words));
 }
 
+// The same row as templates/watchlist.html writes for the most urgent subsystems.
+function watchRow(subsystem) {
+  const cells = subsystem.colours.map((severity, at) => {
+    const { name, mark } = catalogue.colours[severity];
+    return html("td", {}, html("button", { class: `cell ${name}`, tabindex: -1 },
+      html("b", {}, `${mark} ${capital(name)}`), " ",
+      html("span", {}, known(subsystem.indices[at]) && indexText(subsystem.indices[at])), " ",
+      html("small", {}, catalogue.causes[subsystem.causes[at]])));
+  });
+  const month = zeroDateText(subsystem.zeroDate).replace(/^\d+ /, "");
+  return html("tr", { "data-position": subsystem.position },
+    html("th", { scope: "row" },
+      html("a", { href: linkTo(subsystem) }, subsystem.name),
+      subsystem.badges.map(([label, grave]) => [" ", html("span", { class: grave ? "flag grave" : "flag" }, label)]), " ",
+      html("small", {}, subsystem.subtitle)),
+    cells,
+    one("#zero-heading") && html("td", { class: subsystem.zeroDate ? "extra" : "extra none", "data-label": "Zero margin" }, month),
+    subsystem.cost_at_risk && html("td", { class: "extra cost", "data-label": "Cost at risk" }));
+}
+
 function makeWatchList() {
   const body = one("#watch-table").tBodies[0];
-  [...body.rows].forEach((row, urgency) => {
-    const subsystem = catalogue.subsystems[row.dataset.position];
-    const zeroDate = subsystem.members.map((index) => catalogue.zeroDates[index]).filter(Boolean).sort()[0];
-    Object.assign(subsystem, { row, urgency, zeroDate });
-  });
+  for (const row of body.rows) catalogue.subsystems[row.dataset.position].row = row;
   const draw = (subsystems, { when }) => {
     closePanel();
+    for (const subsystem of subsystems) subsystem.row ??= watchRow(subsystem);
     for (const { row, cost_at_risk: costs } of subsystems) {
       row.classList.remove("later");
       if (costs) one(".cost", row).textContent = known(costs[when ?? 0]) ? number(costs[when ?? 0], 3) : "unknown";

@@ -72,7 +72,6 @@ function preparePrinting(lists, evidence) {
 }
 
 async function start() {
-  document.documentElement.classList.add("scripted");
   for (const figure of all("figure.chart")) showChart(JSON.parse(figure.firstElementChild.textContent), figure);
   catalogue = await block("catalogue");
   catalogue.subsystems.forEach((subsystem, position) => Object.assign(subsystem, { position, members: [] }));
@@ -90,9 +89,12 @@ async function start() {
   performance.mark("ready");
 }
 
+// Set before the body is read, so that rows past the first page are never laid out.
+document.documentElement.classList.add("scripted");
+
 // The watch list stands without this script, so an old browser or a damaged copy still shows it.
-start().catch((error) => {
+addEventListener("DOMContentLoaded", () => start().catch((error) => {
   document.documentElement.classList.remove("scripted");
   one("#overview").prepend(html("p", { class: "notice" }, "Charts and search could not start: the browser is too old or the file is damaged."));
   throw error;
-});
+}));
