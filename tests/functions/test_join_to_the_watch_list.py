@@ -86,9 +86,10 @@ def test_a_forecast_that_runs_out_leaves_only_the_later_horizon_unknown():
 
 def test_a_target_that_the_known_part_already_misses_is_red():
     needs = HOLD | {"needs": ["Tank", "Pump"], "reliability_target": 0.95}
-    section, _ = assess([{"name": "Tank", "failure_probability": 0.1}, {"name": "Pump"}], [needs])
+    section, rows = assess([{"name": "Tank", "failure_probability": 0.1}, {"name": "Pump"}], [needs])
     cell = section["functions"][0]["cells"][0]
     assert (cell["colour"], cell["cause"], cell["driver"]) == ("red", "below-target", "Tank")
+    assert [flag["kind"] for flag in rows["Tank"]["flags"]] == ["target-missed"]
 
 
 @pytest.mark.parametrize(("chance", "colour"), [(0.9, "red"), (0.1, "yellow"), (0, "green")])

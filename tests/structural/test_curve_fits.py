@@ -46,6 +46,12 @@ def test_an_unloading_loop_past_yield_changes_nothing():
     assert fit_curve(*looped).yield_stress == pytest.approx(300, rel=0.005)
 
 
+def test_a_glitch_at_yield_does_not_pass_for_strength():
+    strain, stress = simulate_tensile_curve(7e4, 300)
+    stress[np.argmax(stress > 300)] = 500
+    assert fit_curve(strain, stress).yield_stress == pytest.approx(300, rel=0.005)
+
+
 def test_an_upper_yield_point_gives_the_plateau():
     strain = np.linspace(0, 0.1, 2000)
     stress = np.interp(strain, [0, 0.0016, 0.0019, 0.02, 0.1], [0, 320, 270, 270, 420])

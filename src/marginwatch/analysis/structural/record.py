@@ -14,7 +14,7 @@ STRAIN_SCALES = {"fraction": 1.0, "percent": 1e-2, "microstrain": 1e-6}
 
 @dataclass(frozen=True)
 class LoadingCurve:
-    """Points by rising strain, up to fracture, without unloading loops."""
+    """Points by rising strain, up to fracture, without unloading loops or glitches."""
 
     strain: np.ndarray
     stress: np.ndarray
@@ -46,6 +46,9 @@ def loading_curve(strain: ArrayLike, stress: ArrayLike) -> LoadingCurve:
     strain, stress, steady_strain = strain[:end], stress[:end], steady_strain[:end]
     jitter = 5 * np.median(np.abs(np.diff(strain, 2))) if end > 2 else 0.0
     loading = strain >= np.maximum.accumulate(steady_strain) - jitter
+    # A lone reading far from its neighbours is a glitch, and near yield it would pass for strength.
+    departure = np.abs(stress - steady_stress[:end])
+    loading &= departure <= max(0.05 * strength, 4 * np.quantile(departure, 0.95))
     order = np.argsort(strain[loading], kind="stable")
     strain, stress = strain[loading][order], stress[loading][order]
     if len(strain) < FEWEST_POINTS:

@@ -93,4 +93,5 @@ def bilinear_stress(
 ) -> np.ndarray:
     """The rod's stress under a load that only rises, in closed form. Arguments broadcast."""
     elastic = np.multiply(modulus, strain)
-    return np.minimum(elastic, yield_stress + np.divide(tangent_modulus, modulus) * (elastic - yield_stress))
+    excess = np.subtract(elastic, yield_stress)
+    return elastic - np.maximum(excess, 0) * (1 - np.divide(tangent_modulus, modulus))

@@ -35,8 +35,8 @@ class Solution:
     """[function, horizon]: an unknown probability reaches it."""
 
     def totals(self, horizons: tuple[float, ...]) -> list[Json]:
-        cost_known = ~self.unknown[self.exact.consequence > 0].any(axis=0)
-        system_known = ~self.function_unknown.any(axis=0)
+        cost_known = self.unknown[self.exact.consequence > 0].sum(axis=0) == 0
+        system_known = self.function_unknown.sum(axis=0) == 0
         return [
             {
                 "horizon": horizon,
@@ -71,7 +71,8 @@ def if_known(value: float, known: bool) -> float | None:
 
 def components_of(config: Config, design: Design) -> list[str]:
     """The subsystems that have a part in failure or its cost, then any components that the design adds."""
-    involved = {name for owner in (*config.functions, *config.design_parameters) for name in owner.needs}
+    involved = {name for function in config.functions for name in function.needs}
+    involved.update(*(parameter.needs for parameter in config.design_parameters))
     involved.update(design.failure_probability, design.replacement_cost, design.fails_with)
     involved.update(*design.needs.values(), *design.fails_with.values())
     for subsystem in config.subsystems:

@@ -1,5 +1,7 @@
 """The functions part of the assessment. A figure that rests on an unknown probability is None, never a guess."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from marginwatch.assessment.functions.colours import FunctionColours
@@ -11,7 +13,7 @@ from marginwatch.schemas.config import Config
 
 
 def assess_functions(inputs: Inputs, document: Json) -> Json | None:
-    """Also adds `cost_at_risk` and `endangers` to each of the document's subsystems."""
+    """Also adds `cost_at_risk`, `endangers` and any flag of a missed target to each of the document's subsystems."""
     config = inputs.config
     if not config.functions:
         return None
@@ -29,6 +31,8 @@ def assess_functions(inputs: Inputs, document: Json) -> Json | None:
     designs = [design_entry(config, design, solve(config, design, chances)) for design in config.designs]
     cells = solution.totals(config.horizons)
     colours = FunctionColours(solution, document["subsystems"])
+    functions = [_function(solution, index, config, colours) for index in range(len(config.functions))]
+    _flag_missed_targets(functions, document["subsystems"])
     return {
         **{key: value for key, value in cells[0].items() if key != "horizon"},
         "paper_system_reliability": if_known(
@@ -41,7 +45,7 @@ def assess_functions(inputs: Inputs, document: Json) -> Json | None:
         "messages": _messages(solution),
         "horizons": [cell["horizon"] for cell in cells],
         "cells": cells,
-        "functions": [_function(solution, index, config, colours) for index in range(len(config.functions))],
+        "functions": functions,
         "components": components,
         "ranking": _ranking(components, cells[0]["expected_cost"]),
         "designs": rank_designs([design_entry(config, AS_DECLARED, solution), *designs]) if designs else [],
@@ -71,6 +75,18 @@ def _function(solution: Solution, index: int, config: Config, colours: FunctionC
         "colour": cells[0]["colour"],
         "cells": cells,
     }
+
+
+def _flag_missed_targets(functions: list[Json], subsystems: list[Json]) -> None:
+    """Alerts follow subsystems, so a function that is red on its own account flags the one most to blame."""
+    missed = defaultdict(list)
+    for function in functions:
+        if (today := function["cells"][0])["cause"] == "below-target":
+            missed[today["driver"]].append(f'Function "{function["name"]}" is red. {today["message"]}')
+    for subsystem in subsystems:
+        if messages := missed.get(subsystem["name"]):
+            more = f" So are {len(messages) - 1} more." if len(messages) > 1 else ""
+            subsystem["flags"] = [*subsystem.get("flags", ()), {"kind": "target-missed", "message": messages[0] + more}]
 
 
 def _component(solution: Solution, index: int, config: Config) -> Json:
@@ -122,7 +138,7 @@ def _listing(solution: Solution, chosen: np.ndarray) -> str:
 
 def _messages(solution: Solution) -> list[str]:
     messages = []
-    if (unknown := solution.unknown.any(axis=1)).any():
+    if (unknown := solution.unknown.sum(axis=1) > 0).any():
         when = "" if solution.unknown[unknown].all() else " at some horizons"
         messages.append(
             f"The failure probability of {_listing(solution, unknown)} is unknown{when}, so figures that rest on it "

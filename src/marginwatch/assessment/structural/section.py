@@ -46,7 +46,8 @@ class _Watchers:
 def assess_structural(inputs: Inputs) -> StructuralSection:
     groups = _by_material(split_specimens(inputs.rows("tensile")), inputs.config)
     watchers = _watchers(groups, inputs.config) if groups else []
-    entries, readings, flags = [], [], defaultdict(list)
+    entries, readings = [], []
+    flags: dict[str, list[Json]] = defaultdict(list)
     for (material, specimens), watcher in zip(groups, watchers, strict=True):
         watching, unwatched = watcher.parameters, list(watcher.doubts)
         outcomes = fit_specimens(specimens, material, inputs.cache)

@@ -144,8 +144,8 @@ def _stress(specimen: Specimen, material: Material) -> tuple[np.ndarray, str | N
 def _strain(specimen: Specimen, material: Material) -> tuple[np.ndarray, str | None, tuple[str, ...]]:
     facts = specimen.facts
     if "strain" in specimen.points:
-        stated = facts.get("strain_units", material.strain_units)
-        return specimen.points["strain"], stated and units.strain_units_named(stated), ()
+        stated = units.strain_units_named(facts.get("strain_units"))
+        return specimen.points["strain"], stated or material.strain_units, ()
     source = next((name for name in ("extension", "travel") if name in specimen.points), None)
     if source is None:
         raise InputError("it has neither strain nor extension. Add one of those columns")

@@ -38,7 +38,8 @@ def factor(unit: str | None, wanted: str | None, sizes: dict[str, float], quanti
     return size_of(unit, sizes, quantity) / size_of(wanted, sizes, quantity)
 
 
-def strain_units_named(unit: str) -> str:
-    if _folded(unit) not in _STRAIN_UNITS:
-        raise InputError(f'"{unit}" is not a known unit of strain. Use %, mm/mm or microstrain')
-    return _STRAIN_UNITS[_folded(unit)]
+def strain_units_named(unit: str | None) -> str | None:
+    """None for a remark that is no unit, such as the "(axial)" of a header."""
+    if _folded(unit or "") in MILLIMETRES:
+        raise InputError(f'its strain is in "{unit}", which is a length. Name that column extension')
+    return _STRAIN_UNITS.get(_folded(unit or ""))
