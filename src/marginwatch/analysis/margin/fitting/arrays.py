@@ -7,7 +7,7 @@ whatever else is in the batch.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+TRIANGLES = {size: np.tril_indices(size) for size in (1, 2, 3)}
 
 
 @dataclass(frozen=True)
@@ -68,17 +69,19 @@ class Table:
     """A dataclass whose fields are arrays with one row each along the first axis."""
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(next(iter(vars(self).values())))
 
     def columns(self) -> dict[str, Array]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return dict(vars(self))
 
     def take(self, rows: Array) -> Self:
-        return type(self)(**{name: column[rows] for name, column in self.columns().items()})
+        return type(self)(*[column[rows] for column in vars(self).values()])
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
-        return cls(**{field.name: np.concatenate([getattr(p, field.name) for p in parts]) for field in fields(cls)})
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 def dense_rank(first: Array, *others: Array) -> Array:
@@ -87,11 +90,22 @@ def dense_rank(first: Array, *others: Array) -> Array:
     for column in others:
         if (column == column[0]).all():
             continue
-        distinct, rank = np.unique(column, return_inverse=True)
-        if key.max() > 2**62 // len(distinct):
-            key = np.unique(key, return_inverse=True)[1]
-        key = key * len(distinct) + rank
-    return np.unique(key, return_inverse=True)[1]
+        rank = _ranks(column)
+        distinct = int(rank.max()) + 1
+        if key.max() > 2**62 // distinct:
+            key = _ranks(key)
+        key = key * distinct + rank
+    return _ranks(key)
+
+
+def _ranks(values: Array) -> Array:
+    if values.dtype.kind == "i" and int(values.max()) - int(values.min()) < 4 * len(values):
+        shifted = values.astype(np.int64) - values.min()
+        return (np.cumsum(np.bincount(shifted) > 0) - 1)[shifted]
+    order = np.argsort(values)
+    ordered, ranks = values[order], np.zeros(len(values), np.int64)
+    ranks[order[1:]] = np.cumsum(ordered[1:] != ordered[:-1])
+    return ranks
 
 
 # Stacks of matrices have the shape [p, p, n] and vectors [p, n]: for p of 2 or 3, whole-array arithmetic on each
@@ -184,6 +198,14 @@ def positive_part(matrix: Array) -> Array:
     """The nearest matrix without negative eigenvalues."""
     if len(matrix) == 1:
         return np.maximum(matrix, 0)
-    values, vectors = np.linalg.eigh(np.nan_to_num(np.moveaxis(matrix, -1, 0), nan=0, posinf=0, neginf=0))
-    vectors = np.moveaxis(vectors, 0, -1)
-    return product(vectors * np.maximum(values.T, 0), vectors.swapaxes(0, 1))
+    if len(matrix) == 2:
+        middle = trace(matrix) / 2
+        gap = np.hypot(matrix[0, 0] - middle, matrix[1, 0])
+        largest_only = (matrix - identity(2) * (middle - gap)) * np.maximum(middle + gap, 0) / (2 * gap + 1e-300)
+        return np.where(middle >= gap, matrix, np.where(middle + gap > 0, largest_only, 0))
+    minors = np.array([matrix[0, 0], invert(matrix[:2, :2])[1], invert(matrix)[1]])
+    at = np.flatnonzero((minors <= 0).any(axis=0) & np.isfinite(matrix).all(axis=(0, 1)))
+    values, vectors = np.linalg.eigh(np.moveaxis(matrix[..., at], -1, 0))
+    vectors, nearest = np.moveaxis(vectors, 0, -1), matrix.copy()
+    nearest[..., at] = product(vectors * np.maximum(values.T, 0), vectors.swapaxes(0, 1))
+    return nearest

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from marginwatch.analysis.margin.fitting.acceleration import activation_limit
 from marginwatch.analysis.margin.fitting.arrays import Array, Segments, dot
 from marginwatch.analysis.margin.fitting.estimate import MISFIT_LEVEL, TINY_VARIANCE
 from marginwatch.analysis.margin.fitting.paths import KNEES
-from marginwatch.analysis.margin.fitting.profile import activation_limit
 from marginwatch.analysis.margin.fitting.residuals import Residuals
 from marginwatch.analysis.margin.fitting.sample import Design
 from marginwatch.analysis.margin.fitting.summary import Doubt

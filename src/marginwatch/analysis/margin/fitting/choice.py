@@ -20,15 +20,19 @@ from marginwatch.analysis.margin.fitting.profile import Candidate, fit_family
 from marginwatch.analysis.margin.fitting.sample import Design, Sample
 
 AUTO = -1
-RULED_OUT = 4.0
-"""A path this much worse in deviance than the best is dropped; the true one is then lost in at most 2.3% of series."""
+RULED_OUT = 3.2
+"""A path this much worse in deviance than the best is dropped; the true one is then lost in at most 3.7% of series."""
 OVERWHELMING = 11.0
 """The deviance of a test at 0.1%."""
 _HINT = 0.10
 """The two-sided level at which a trend, or a bend between two simple paths, is worth allowing for."""
+_TIE = 1e-6
+_SIMPLE = (Family.LINEAR, Family.SQRT, Family.SQUARE)
 _HANDICAPS = {Family.LINEAR: 0.0, Family.SQRT: 2.0, Family.SQUARE: 2.0, Family.QUADRATIC: 6.0, Family.SQRT_LINEAR: 6.0}
 _SHAPED_HANDICAP = 6.0
 """How much better than the line a path must fit to give the best estimate."""
+_VARYING_HANDICAP = 4.0
+"""A further term that varies between units brings three more covariances with it."""
 
 
 @dataclass
@@ -45,7 +49,7 @@ class Contest:
 
     def spread(self, curves: Curves, values: Array, otherwise: float) -> Array:
         """One value for each series of the sample."""
-        full = np.full(len(self.sample), otherwise)
+        full = np.full(len(self.sample), otherwise, float)
         full[curves.owner] = values
         return full
 
@@ -61,8 +65,6 @@ class Choice:
     leading: Curves
     """The best estimate of each series. Its deviance is infinite where nothing could be fitted."""
     others: Curves
-    dispersion: Array
-    """By how much the deviance overstates the evidence, because the readings' errors are not independent."""
 
 
 def choose_paths(sample: Sample, wanted: Array) -> Choice:
@@ -75,11 +77,13 @@ def choose_paths(sample: Sample, wanted: Array) -> Choice:
     scores, fallbacks = [], []
     for candidate, admitted in contest.entries:
         handicap = _HANDICAPS.get(Family(candidate.best.family[0]), _SHAPED_HANDICAP)
+        if candidate.best.family[0] in (Family.QUADRATIC, Family.SQRT_LINEAR):
+            handicap += _VARYING_HANDICAP * (sample.traits.design == Design.UNIT_PATHS)
         scores.append(np.where(admitted, contest.deviance(candidate) / dispersion + handicap, np.inf))
         fallbacks.append(contest.spread(candidate.best, np.ones(len(candidate.best)), 0))
     table = np.array(scores)
     winner = np.where(
-        np.isfinite(table).any(axis=0), (table <= table.min(axis=0) + 1e-6).argmax(axis=0), np.argmax(fallbacks, axis=0)
+        np.isfinite(table).any(axis=0), (table <= table.min(axis=0) + _TIE).argmax(axis=0), np.argmax(fallbacks, axis=0)
     )
     leading = in_order([c.best.take(winner[c.best.owner] == k) for k, (c, _) in enumerate(contest.entries)])
     others = []
@@ -88,7 +92,7 @@ def choose_paths(sample: Sample, wanted: Array) -> Choice:
         for curves, keep in ((candidate.best, admitted & (winner != k)), (candidate.others, admitted)):
             kept = curves.take(keep[curves.owner])
             others.append(replace(kept, lag=np.where(winner == k, 0, lag)[kept.owner]))
-    return Choice(leading, in_order(others), dispersion)
+    return Choice(leading, in_order(others))
 
 
 def significance(curves: Curves, first: Array, second: Array) -> tuple[Array, Array]:
@@ -114,67 +118,81 @@ def term_significance(curves: Curves, term: int) -> tuple[Array, Array]:
     return significance(curves, ones, -curves.frame[:, 3] * curves.frame[:, 4])
 
 
-def wander(sample: Sample, plain: Curves, richer: Curves) -> Array:
-    """How many times more a further term explains than it would of independent noise, unit by unit.
+def overstatement(sample: Sample, plain: Curves, richer: Curves) -> Array:
+    """How far the deviance overstates the evidence for a richer path, because errors are not independent.
 
-    A unit that wanders gains from any bend, but its readings are always worth at least one.
+    A unit that wanders gains from any bend, and so does a survey that is off as a whole. The readings of one unit,
+    or of one survey, are still worth at least one reading.
     """
     gained = plain.residual * plain.residual_df - richer.residual * richer.residual_df
     ratio = gained / (plain.residual_df - richer.residual_df) / (richer.residual + TINY_VARIANCE)
     traits = sample.traits.take(plain.owner)
-    usable = (traits.design == Design.UNIT_PATHS) & np.isfinite(ratio) & np.isfinite(richer.deviance)
-    return np.where(usable, np.clip(ratio, 1, traits.readings / traits.groups), 1)
+    wanders = (traits.design == Design.UNIT_PATHS) & np.isfinite(ratio)
+    by_unit = np.where(wanders, np.clip(ratio, 1, traits.readings / traits.groups), 1)
+    by_survey = np.clip(richer.misfit, 1, traits.readings / traits.surveys)
+    return np.where(np.isfinite(richer.deviance), np.maximum(by_unit, by_survey), 1)
 
 
 def _enter_auto(contest: Contest, auto: Array) -> Array:
     """Admit the paths of `auto`; returns each series' dispersion."""
     sample, spread = contest.sample, contest.spread
-    simple = [contest.fit(family, auto) for family in (Family.LINEAR, Family.SQRT, Family.SQUARE)]
+    simple = [contest.fit(family, auto) for family in _SIMPLE]
     deviances = np.array([contest.deviance(candidate) for candidate in simple])
     least = deviances.min(axis=0)
-    nearest = (deviances <= least + 1e-6).argmax(axis=0)
+    nearest = (deviances <= least + _TIE).argmax(axis=0)
     best = in_order([c.best.take(nearest[c.best.owner] == k) for k, c in enumerate(simple)])
+    nearest = np.array(_SIMPLE)[nearest]
     trend = spread(best, term_significance(best, 0)[1], 1) < _HINT
-    moving = auto & np.isfinite(least) & (trend | (deviances[0] - least > RULED_OUT))
-    dispersion = np.ones(len(sample))
+    df = spread(best, best.residual_df, 0)
+    roomy = auto & np.isfinite(least) & (trend | (deviances[0] - least > RULED_OUT))
+    roomy &= (sample.traits.surveys >= 3) & (df >= 3)
 
-    roomy = moving & (sample.traits.surveys >= 3) & (spread(best, best.residual_df, 0) >= 3)
-    richer: list[Candidate] = []
-    between, beyond = np.zeros((2, len(sample)), bool)
     # A line that fits best may still bend either way; a square root or a square only has its own side to examine.
-    for family, where in ((Family.QUADRATIC, roomy & (nearest != 1)), (Family.SQRT_LINEAR, roomy & (nearest != 2))):
-        if where.any():
-            richer.append(contest.fit(family, where))
-    for candidate in richer:
-        curves = candidate.best
+    sides = {Family.QUADRATIC: roomy & (nearest != Family.SQRT), Family.SQRT_LINEAR: roomy & (nearest != Family.SQUARE)}
+    blends = [contest.fit(family, where) for family, where in sides.items() if where.any()]
+    dispersion = np.ones(len(sample))
+    for curves in (blend.best for blend in blends):
         plain = best.take(np.searchsorted(best.owner, curves.owner))
-        factor = np.maximum(wander(sample, plain, curves), np.where(np.isfinite(curves.deviance), curves.misfit, 1))
-        dispersion[curves.owner] = np.maximum(dispersion[curves.owner], factor)
-    gains = [(least - contest.deviance(candidate)) / dispersion for candidate in richer]
-    for candidate, gain in zip(richer, gains, strict=True):
-        curves = candidate.best
+        dispersion = np.maximum(dispersion, spread(curves, overstatement(sample, plain, curves), 1))
+    # The deviance counts the coefficients' readings as evidence too, which matters in a small sample.
+    n = sample.traits.readings
+    dispersion *= n / np.maximum(n - 2.5, 1)
+
+    between, unexplained = [], np.zeros(len(sample), bool)
+    for blend in blends:
+        curves, gain = blend.best, (least - contest.deviance(blend)) / dispersion
         (first_sign, first_p), (second_sign, second_p) = term_significance(curves, 0), term_significance(curves, 1)
         weaker, agree = (
             spread(curves, np.maximum(first_p, second_p), 1),
             spread(curves, first_sign == second_sign, 0) > 0,
         )
-        inside = agree & (weaker < _HINT) & (gain > 0)
-        outside = ~agree & (weaker < 0.01) & (gain > OVERWHELMING)
-        between |= inside
-        beyond |= outside
-        contest.admit(candidate, inside)
-    beyond &= ~between
-    slowing = beyond & (nearest == 1)
+        between.append(agree & (weaker < _HINT) & (gain > 0))
+        unexplained |= ~agree & (weaker < 0.01) & (gain > OVERWHELMING) & (nearest != Family.LINEAR)
+        unexplained |= (spread(curves, curves.misfit, 1) > 1) & (nearest != Family.LINEAR)
+    beyond = _enter_shaped(contest, unexplained, nearest == Family.SQRT, blends, least, dispersion)
 
+    for blend, inside in zip(blends, between, strict=True):
+        contest.admit(blend, inside & ~beyond)
+    plausible = (deviances - least) / dispersion <= RULED_OUT
+    flat = ~trend & plausible[0]
     for k, candidate in enumerate(simple):
-        plausible = (deviances[k] - least) / dispersion <= RULED_OUT
-        flat = ~trend & ((deviances[0] - least) / dispersion <= RULED_OUT)
-        contest.admit(candidate, auto & ~beyond & (plausible & ~flat | flat & (k == 0)))
-    if beyond.any():
-        shaped = [contest.fit(Family.EXPONENTIAL, beyond), *richer]
-        if slowing.any():
-            shaped.append(contest.fit(Family.LOG, slowing))
-        scores = np.array([contest.deviance(candidate) for candidate in shaped])
-        for candidate, score in zip(shaped, scores, strict=True):
-            contest.admit(candidate, beyond & ((score - scores.min(axis=0)) / dispersion <= RULED_OUT))
+        contest.admit(candidate, auto & ~beyond & np.where(flat, k == 0, plausible[k]))
     return dispersion
+
+
+def _enter_shaped(
+    contest: Contest, unexplained: Array, slowing: Array, blends: list[Candidate], least: Array, dispersion: Array
+) -> Array:
+    """Try paths with a free shape on series that bend more than a square or its root; returns where they take over."""
+    if not unexplained.any():
+        return unexplained
+    rivals = [contest.fit(Family.EXPONENTIAL, unexplained), *blends]
+    if (unexplained & slowing).any():
+        rivals.append(contest.fit(Family.LOG, unexplained & slowing))
+    deviances = np.array([contest.deviance(candidate) for candidate in rivals])
+    # Here a square root with a line would turn back, which ageing seldom does: it must be far the best to count.
+    deviances += np.outer([c.best.family[0] == Family.SQRT_LINEAR for c in rivals], OVERWHELMING * dispersion)
+    beyond = unexplained & ((least - deviances.min(axis=0)) / dispersion > OVERWHELMING)
+    for candidate, deviance in zip(rivals, deviances, strict=True):
+        contest.admit(candidate, beyond & ((deviance - deviances.min(axis=0)) / dispersion <= RULED_OUT))
+    return beyond

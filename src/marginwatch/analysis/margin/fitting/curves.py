@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from marginwatch.analysis.margin.fitting import paths
-from marginwatch.analysis.margin.fitting.arrays import Array, Table
+from marginwatch.analysis.margin.fitting.arrays import TRIANGLES, Array, Table, outer
 from marginwatch.analysis.margin.fitting.censored import fit_censored
-from marginwatch.analysis.margin.fitting.estimate import Estimate
+from marginwatch.analysis.margin.fitting.estimate import TINY_VARIANCE, Estimate
 from marginwatch.analysis.margin.fitting.grouped import fit_grouped
 from marginwatch.analysis.margin.fitting.paths import Family
 from marginwatch.analysis.margin.fitting.pooled import fit_growing, fit_pooled
 from marginwatch.analysis.margin.fitting.sample import Design, Sample
 
 _AHEAD = 1.5
-_TRIANGLE = np.tril_indices(3)
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ def quadratic_form(triangles: Array, first: Array, second: Array) -> Array:
 
 def full_matrix(triangles: Array, size: int) -> Array:
     matrix = np.empty((3, 3, len(triangles)))
-    matrix[_TRIANGLE] = matrix[_TRIANGLE[::-1]] = triangles.T
+    matrix[TRIANGLES[3]] = matrix[TRIANGLES[3][::-1]] = triangles.T
     return matrix[:size, :size]
 
 
@@ -110,7 +109,19 @@ def _estimate(sample: Sample, kind: Design, family: Family, shape: Array, design
         return fit_pooled(sample, design)
     ones = np.ones((len(sample), 1))
     ahead = np.stack([ones, *paths.framed(np.full(len(sample), family), shape, frame, _AHEAD * ones)])
-    return fit_grouped(sample, design, ahead[: len(design), :, 0], kind)
+    found = fit_grouped(sample, design, ahead[: len(design), :, 0], kind)
+    return _without_last_term(found) if family in paths.VARIED.values() else found
+
+
+def _without_last_term(found: Estimate) -> Estimate:
+    """Hold the last coefficient's mean at zero, while units still differ in it: the shape already stands for it."""
+    link, variance = found.covariance[:, -1], found.covariance[-1, -1] + TINY_VARIANCE
+    return replace(
+        found,
+        beta=found.beta - link * found.beta[-1] / variance,
+        covariance=found.covariance - outer(link, link) / variance,
+        deviance=found.deviance + (found.spread_df + 1) * np.log1p(found.beta[-1] ** 2 / variance / found.spread_df),
+    )
 
 
 def _fit_alike(sample: Sample, kind: Design, family: Family, shape: Array, activation: Array, owner: Array) -> Curves:
@@ -125,7 +136,7 @@ def _fit_alike(sample: Sample, kind: Design, family: Family, shape: Array, activ
 
     beta = padded(found.beta, 3)
     covariance, spread, extra = (
-        padded(matrix[np.tril_indices(size)], 6) for matrix in (found.covariance, found.spread, found.extra)
+        padded(matrix[TRIANGLES[size]], 6) for matrix in (found.covariance, found.spread, found.extra)
     )
     sound = np.isfinite(np.column_stack([beta, covariance, spread, extra, found.spread_df, found.deviance])).all(axis=1)
     return Curves(

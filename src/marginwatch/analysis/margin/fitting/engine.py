@@ -22,8 +22,8 @@ from marginwatch.analysis.margin.fitting.residuals import Residuals
 from marginwatch.analysis.margin.fitting.sample import Design, Sample
 from marginwatch.analysis.margin.fitting.summary import Doubt, Obstacle, Options, Summary
 
-_BLOCK = 60_000
-"""Readings fitted at a time: enough to hide Python's overhead, few enough to stay in the processor's cache."""
+_BLOCK = 250_000
+"""Readings fitted at a time: enough to hide Python's overhead, few enough to keep memory small."""
 _RECENT = 1 / 3
 _FAMILIES = np.array([AUTO if path == "auto" else Family[path.upper()] for path in PATHS])
 
@@ -73,13 +73,12 @@ def _refit(sample: Sample, wanted: Array, choice: Choice, where: Array) -> Choic
     if not where.any():
         return choice
     at = np.flatnonzero(where)
-    new, dispersion = choose_paths(sample.take(at), wanted[at]), choice.dispersion.copy()
-    dispersion[at] = new.dispersion
+    new = choose_paths(sample.take(at), wanted[at])
     leading, others = (
         in_order([old.take(~where[old.owner]), replace(fresh, owner=at[fresh.owner])])
         for old, fresh in ((choice.leading, new.leading), (choice.others, new.others))
     )
-    return Choice(leading, others, dispersion)
+    return Choice(leading, others)
 
 
 def _fit_sample(sample: Sample, options: Options, summary: Summary) -> Curves:
@@ -114,12 +113,25 @@ def _fit_sample(sample: Sample, options: Options, summary: Summary) -> Curves:
     _summarise(left, options, summary, wanted)
     summary.doubts[simpler] |= Doubt.SIMPLER_PATH
 
-    curves = in_order([turned.leading, turned.others])
+    curves = _textbook(sample, in_order([turned.leading, turned.others]), turned.leading, wanted, summary)
     fitted = np.isfinite(turned.leading.deviance)
     curves = curves.take(fitted[curves.owner])
     summary.curves[:] = np.bincount(curves.owner, minlength=len(sample))
     summary.obstacle[~fitted] = Obstacle.NO_FIT
     return imputation.discount(sample, curves) if drawn.any() else curves
+
+
+def _textbook(sample: Sample, curves: Curves, leading: Curves, wanted: Array, summary: Summary) -> Curves:
+    """A declared path through independent readings gets the plain regression bound, even where surveys stray from it.
+
+    Their straying still counts against the trend's significance, and gets a warning.
+    """
+    plain = (wanted != AUTO) & (sample.traits.design == Design.POOLED)
+    textbook = (curves.residual / sample.traits.readings[curves.owner])[:, None] * [1, 0, 1, 0, 0, 1]
+    restored = (plain[curves.owner] & (curves.misfit > 1))[:, None] & (curves.covariance > 0)
+    inflation = leading.covariance[:, 0] * sample.traits.readings / leading.residual
+    summary.trend_inflation[:] = np.where(plain & (leading.misfit > 1), inflation, 1)
+    return replace(curves, covariance=np.where(restored, textbook, curves.covariance))
 
 
 def _complete(sample: Sample, wanted: Array, choice: Choice, drawn: Array) -> tuple[Sample, Choice]:
@@ -155,7 +167,7 @@ def _summarise(left: Residuals, options: Options, summary: Summary, wanted: Arra
         first_age=np.where(accelerated, first * leading.span, summary.first_age),
         last_age=np.where(accelerated, leading.span, summary.last_age),
         noise=np.where(followed & (leading.residual_df >= 1), leading.residual, traits.known_noise),
-        looks=np.where(searched | (wanted == AUTO) & (leading.family != Family.LINEAR), 2.0, 1.0),
+        looks=np.where((wanted == AUTO) & (leading.family != Family.LINEAR), 3.0, 1.0 + searched),
         knee_age=np.where(knee, paths.knee_age(leading.shape) * leading.span, np.nan),
         activation=np.where(accelerated, leading.activation, np.nan),
     )

@@ -123,7 +123,8 @@ class Fits:
 
     def paths(self, i: int) -> list[str]:
         """Every path that the bound allows for, the leading one first."""
-        return wording.path_names(self.summary, self.options, i, self.curves.family[self._rows(i)])
+        rows = self._rows(i)
+        return wording.path_names(self.summary, self.options, i, self.curves.family[rows], self.curves.shape[rows])
 
     def describe(self, i: int) -> str:
         return self.reason(i) or wording.describe(self.summary, self.options, i, self.paths(i))

@@ -74,6 +74,7 @@ def predict(bounder: Bounder, ages: Array, lower: Array, upper: Array) -> Predic
     variance += (
         linear_form(leading.lean * [0, 1, 1], first, second) ** 2 * found.sd**2 / (2 * leading.spread_df[:, None])
     )
+    variance *= summary.trend_inflation[:, None]
     t = np.nan_to_num(change / np.sqrt(np.maximum(variance, 0) + TINY_VARIANCE * (first**2 + second**2)))
     tail = special.stdtr(leading.spread_df[:, None], -np.abs(t))
     looks = summary.looks[:, None] * np.where(np.isnan(lower) | np.isnan(upper), 1, 2)

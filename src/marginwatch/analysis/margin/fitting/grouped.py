@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from marginwatch.analysis.margin.fitting.arrays import (
+    TRIANGLES,
     Array,
     Segments,
     apply,
@@ -30,7 +31,7 @@ from marginwatch.analysis.margin.fitting.estimate import TINY_VARIANCE, Estimate
 from marginwatch.analysis.margin.fitting.pooled import gauge_term
 from marginwatch.analysis.margin.fitting.sample import Design, Sample
 
-_EVENING = 0.25
+_EVENING = 0.5
 """Weights lean this much toward equal, since a few units say little about which deserve more."""
 
 
@@ -131,7 +132,7 @@ def _moments(
     noise = groups.sum(product(weights, shrink.swapaxes(0, 1)))
 
     # Symmetric matrices become vectors of their lower triangles, so that X -> sum of W X W is a matrix.
-    row, column = np.tril_indices(size)
+    row, column = TRIANGLES[size]
     slot = np.zeros((size, size), int)
     slot[row, column] = slot[column, row] = np.arange(len(row))
     twice = np.where(row == column, 1.0, 2.0)[:, None]

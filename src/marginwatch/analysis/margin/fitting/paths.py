@@ -23,12 +23,25 @@ class Family(IntEnum):
     SQRT_LINEAR = 9
     KNEE = 10
     SQRT_KNEE = 11
+    VARIED_POWER = 12
+    VARIED_LOG = 13
+    VARIED_EXPONENTIAL = 14
+    """Each unit has its own shape too, to first order: the second column is the path's derivative by its shape."""
 
 
 def _exponential(age: Array, shape: Array) -> Array:
-    rate = np.sinh(shape)
-    rate = np.where(np.abs(rate) < 1e-9, 1e-9, rate)
-    return np.expm1(np.minimum(rate * age, 100)) / np.expm1(rate)
+    rate = np.sinh(np.where(np.abs(shape) < 1e-3, 1e-3, shape))
+    return np.expm1(np.minimum(rate * age, 100)) / rate
+
+
+def _varied_exponential(age: Array, shape: Array) -> tuple[Array, Array]:
+    path = _exponential(age, shape)
+    return path, age * (1 + path * np.sinh(np.where(np.abs(shape) < 1e-3, 1e-3, shape)))
+
+
+def _varied_power(age: Array, shape: Array) -> tuple[Array, Array]:
+    path = np.exp(np.exp(shape) * np.log(age))
+    return path, path * np.log(np.maximum(age, 1e-300))
 
 
 def knee_age(shape: Array) -> Array:
@@ -49,6 +62,9 @@ _COLUMNS: dict[Family, Callable[[Array, Array], tuple[Array, ...]]] = {
     Family.SQRT_LINEAR: lambda age, shape: (np.sqrt(age), age),
     Family.KNEE: lambda age, shape: (age, np.maximum(age - knee_age(shape), 0)),
     Family.SQRT_KNEE: lambda age, shape: (np.sqrt(age), np.maximum(age - knee_age(shape), 0)),
+    Family.VARIED_POWER: _varied_power,
+    Family.VARIED_LOG: lambda age, shape: (np.log1p(age * np.exp(-shape)), age / (age + np.exp(shape))),
+    Family.VARIED_EXPONENTIAL: _varied_exponential,
 }
 
 SHAPE_RANGES = {
@@ -58,7 +74,13 @@ SHAPE_RANGES = {
     Family.EXPONENTIAL: (-4.6, 2.7),
 }
 KNEES = (Family.KNEE, Family.SQRT_KNEE)
-SHAPED = (*SHAPE_RANGES, *KNEES)
+VARIED = {
+    Family.POWER: Family.VARIED_POWER,
+    Family.LOG: Family.VARIED_LOG,
+    Family.SATURATING: Family.VARIED_EXPONENTIAL,
+    Family.EXPONENTIAL: Family.VARIED_EXPONENTIAL,
+}
+SHAPED = (*SHAPE_RANGES, *KNEES, *VARIED.values())
 
 
 def columns(family: Family, age: Array, shape: Array) -> tuple[Array, ...]:
@@ -92,6 +114,10 @@ def framed(family: Array, shape: Array, frame: Array, age: Array) -> tuple[Array
         rows = np.flatnonzero(family == kind)
         for k, column in enumerate(columns(Family(kind), age[rows], shape[rows, None])):
             raw[k, rows] = column
-    mean, scale, second_mean, overlap, second_scale = frame.T[:, :, None]
+    return in_frame(raw, frame.T[:, :, None])
+
+
+def in_frame(raw: Array, frame: Array) -> tuple[Array, Array]:
+    mean, scale, second_mean, overlap, second_scale = frame
     first = (raw[0] - mean) * scale
     return first, (raw[1] - second_mean - overlap * first) * second_scale

@@ -12,18 +12,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from marginwatch.analysis.margin.fitting.acceleration import activation_limit, disagreement
 from marginwatch.analysis.margin.fitting.arrays import Array
 from marginwatch.analysis.margin.fitting.curves import Curves, fit_curves, in_order
-from marginwatch.analysis.margin.fitting.paths import SHAPE_RANGES, Family
+from marginwatch.analysis.margin.fitting.estimate import TINY_VARIANCE
+from marginwatch.analysis.margin.fitting.paths import SHAPE_RANGES, VARIED, Family
 from marginwatch.analysis.margin.fitting.sample import Design, Sample
 
 _GRID = np.linspace(0, 1, 9)
 _CLOSER = np.array([-2, -1, 1, 2]) / 3
 _NARROWINGS = 3
 _STATIONS = np.sin(np.radians([-90, -60, -30, 30, 60, 90]))
-_WIDEST_ACCELERATION = 16.0
-"""The logarithm of the largest factor sought between the mildest and the harshest stress."""
-_ROWS_AT_ONCE = 200_000
+_OWN_SHAPES_LEVEL = 0.01
+_NEARBY = 1 / 8
+_ROWS_AT_ONCE = 100_000
+_NO_CURVES = Curves.empty()
+_SHARED = {varied: family for family, varied in VARIED.items()}
 
 Trial = Callable[[Array, Array], Curves]
 """Fits the series at the given indices, each with its own value of the parameter."""
@@ -41,53 +45,83 @@ class Candidate:
 
 def fit_family(sample: Sample, family: Family, shapes: tuple[Array, Array] | None = None) -> Candidate:
     """`shapes` gives each series' own range to search, in place of the family's."""
-    n, activation = len(sample), sample.traits.activation
-    if shapes is None and family in SHAPE_RANGES:
-        shapes = np.full(n, SHAPE_RANGES[family][0]), np.full(n, SHAPE_RANGES[family][1])
-    if shapes is None:
-        return _over_activation(sample, family, np.zeros(n))
-    if not np.isnan(activation).any():
-        best, stations = _profile(
-            sample, lambda at, shape: fit_curves(sample.take(at), family, shape, activation[at]), *shapes, False
-        )
-        return Candidate(best, stations)
-
-    best, stations = _profile(
-        sample, lambda at, shape: _over_activation(sample.take(at), family, shape, False).best, *shapes, False
+    if shapes is not None:
+        return _over_shape(sample, family, *shapes)
+    if family not in SHAPE_RANGES:
+        return _over_activation(sample, family, np.zeros(len(sample)))
+    low, high = (np.full(len(sample), end) for end in SHAPE_RANGES[family])
+    shared = _over_shape(sample, family, low, high)
+    at = _differing_in_shape(sample, VARIED[family], shared.best)
+    if not len(at):
+        return shared
+    own = _over_shape(sample.take(at), VARIED[family], low[at], high[at], shared.best.activation[at])
+    better = np.zeros(len(sample), bool)
+    better[at] = own.best.deviance < shared.best.deviance[at]
+    best, others = (
+        in_order([old.take(~better[old.owner]), replace(new, owner=at[new.owner]).take(better[at[new.owner]])])
+        for old, new in ((shared.best, own.best), (shared.others, own.others))
     )
+    return Candidate(best, others)
+
+
+def _differing_in_shape(sample: Sample, varied: Family, shared: Curves) -> Array:
+    """The series whose followed units clearly do not share one shape."""
+    at = np.flatnonzero((sample.traits.design == Design.UNIT_PATHS) & np.isfinite(shared.deviance))
+    if not len(at):
+        return at
+    plain = shared.take(at)
+    own = fit_curves(sample.take(at), varied, plain.shape, plain.activation)
+    df = plain.residual_df - own.residual_df
+    gained = (plain.residual * plain.residual_df - own.residual * own.residual_df) / df
+    return at[special.fdtrc(df, own.residual_df, gained / (own.residual + TINY_VARIANCE)) < _OWN_SHAPES_LEVEL]
+
+
+def _over_shape(sample: Sample, family: Family, low: Array, high: Array, near: Array | None = None) -> Candidate:
+    def inner(at: Array, shape: Array, stations: bool) -> Candidate:
+        return _over_activation(sample.take(at), family, shape, None if near is None else near[at], stations)
+
+    def trial(at: Array, shape: Array) -> Curves:
+        return inner(at, shape, stations=False).best
+
+    best, stations = _profile(sample, trial, low, high, between_units=family in VARIED.values())
+    if not np.isnan(sample.traits.activation).any():
+        return Candidate(best, stations)
     centres = in_order([best, stations])
-    around = _over_activation(sample.take(centres.owner), family, centres.shape).others
+    around = inner(centres.owner, centres.shape, stations=True).others
     around = replace(around, owner=centres.owner[around.owner], spent=around.spent + centres.spent[around.owner])
     return Candidate(best, in_order([stations, around.take(around.spent <= 1)]))
 
 
-def activation_limit(sample: Sample) -> Array:
-    aged, severity = sample.rows.age > 0, sample.rows.severity
-    harshest = sample.series.max(np.where(aged, severity, -np.inf))
-    return _WIDEST_ACCELERATION / (harshest - sample.series.min(np.where(aged, severity, np.inf)))
-
-
-def _over_activation(sample: Sample, family: Family, shape: Array, stations: bool = True) -> Candidate:
+def _over_activation(
+    sample: Sample, family: Family, shape: Array, near: Array | None = None, stations: bool = True
+) -> Candidate:
+    """Given `near`, the activation is the one close to it at which the stresses agree, not the likeliest."""
     unknown = np.isnan(sample.traits.activation)
-    parts, others = [], []
-    if not unknown.all():
-        at = np.flatnonzero(~unknown)
-        parts.append(replace(fit_curves(sample.take(at), family, shape[at], sample.traits.activation[at]), owner=at))
-        others.append(parts[0].take(at[:0]))
-    if unknown.any():
-        owner = np.flatnonzero(unknown)
-        part = sample.take(owner)
-        best, around = _profile(
-            part,
-            lambda at, activation: fit_curves(part.take(at), family, shape[owner[at]], activation),
-            np.zeros(len(part)),
-            activation_limit(part),
-            between_units=True,
-            stations=stations,
-        )
-        parts.append(replace(best, owner=owner))
-        others.append(replace(around, owner=owner[around.owner]))
-    return Candidate(parts[0] if len(parts) == 1 else in_order(parts), in_order(others))
+    if not unknown.any():
+        return Candidate(fit_curves(sample, family, shape, sample.traits.activation), _NO_CURVES)
+    owner, known = np.flatnonzero(unknown), np.flatnonzero(~unknown)
+    part = sample.take(owner)
+
+    def trial(at: Array, activation: Array) -> Curves:
+        return fit_curves(part.take(at), family, shape[owner[at]], activation)
+
+    def compare(at: Array, activation: Array) -> Curves:
+        return disagreement(part.take(at), _SHARED[family], shape[owner[at]], activation)
+
+    limit = activation_limit(part)
+    if near is None:
+        best, around = _profile(part, trial, np.zeros(len(part)), limit, True, stations)
+    else:
+        low, high = (np.clip(near[owner] + side * _NEARBY * limit, 0, limit) for side in (-1, 1))
+        best, around = _profile(part, compare, low, high, True, stations)
+        best = trial(best.owner, best.activation)
+        if len(around):
+            around = replace(_try(part, trial, around.owner, around.activation), spent=around.spent)
+            around = around.take(np.isfinite(around.deviance))
+    parts = [replace(best, owner=owner)]
+    if len(known):
+        parts.append(replace(_over_activation(sample.take(known), family, shape[known]).best, owner=known))
+    return Candidate(in_order(parts), replace(around, owner=owner[around.owner]))
 
 
 def _try(sample: Sample, trial: Trial, at: Array, values: Array) -> Curves:
@@ -117,7 +151,7 @@ def _profile(
     centre = _vertex(places, np.expm1(np.minimum((found - found.min(axis=1, keepdims=True)) / count, 50)), step)
     best = _try(sample, trial, each, low + centre * (high - low))
     if not stations:
-        return best, best.take(each[:0])
+        return best, _NO_CURVES
 
     df = np.maximum(np.where(grouped & (not between_units), best.residual_df, best.spread_df) - 1, 1)[:, None]
     allowed = np.maximum(special.stdtrit(df, sample.traits.confidence[:, None]), 1e-3) ** 2

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from marginwatch.analysis.margin.fitting.arrays import Array, apply, dot
-from marginwatch.analysis.margin.fitting.curves import Curves, design_of, full_matrix
+from marginwatch.analysis.margin.fitting.curves import Curves, full_matrix
 from marginwatch.analysis.margin.fitting.estimate import TINY_VARIANCE
 from marginwatch.analysis.margin.fitting.grouped import OwnFits, own_fits
-from marginwatch.analysis.margin.fitting.paths import Family
+from marginwatch.analysis.margin.fitting.paths import Family, columns, in_frame
 from marginwatch.analysis.margin.fitting.sample import Design, Sample
 
 
@@ -25,12 +25,14 @@ class Residuals:
     @cached_property
     def design(self) -> Array:
         """[3, rows], with zeros where a path has fewer columns."""
-        design = np.zeros((3, len(self.sample.rows)))
-        for family in np.unique(self.curves.family):
-            at = np.flatnonzero(self.curves.family == family)
-            part = design_of(self.sample.take(at), Family(family), self.curves.shape[at], self.curves.activation[at])[0]
-            design[: len(part), self.sample.series.elements(at)] = part
-        return design
+        series, curves = self.sample.series, self.curves
+        raw = np.zeros((2, len(self.sample.rows)))
+        for family in map(Family, np.unique(curves.family)):
+            at = np.flatnonzero(curves.family == family)
+            rows = series.elements(at) if len(at) < len(curves) else slice(None)
+            for k, column in enumerate(columns(family, self.age[rows], np.repeat(curves.shape[at], series.sizes[at]))):
+                raw[k, rows] = column
+        return np.stack([np.ones(raw.shape[1]), *in_frame(raw, series.repeat(curves.frame.T))])
 
     @cached_property
     def age(self) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum, IntFlag, auto
+from operator import attrgetter
 
 import numpy as np
 
@@ -81,7 +82,7 @@ class Options(Table):
         choices = {"path": PATHS, "scatter": SCATTERS, "bound": BOUNDS, "acceleration": ACCELERATIONS}
         columns = {}
         for name in (field.name for field in fields(cls)):
-            values = [getattr(each, name) for each in settings]
+            values = list(map(attrgetter(name), settings))
             if name in choices:
                 codes = {choice: k for k, choice in enumerate(choices[name])}
                 columns[name] = np.array([codes.get(value, -1) for value in values], np.int8)
@@ -126,6 +127,8 @@ class Summary(Table):
     """The variance of measurement, on the model's scale."""
     looks: Array
     """The factor by which choosing a path or shape may have flattered the trend's p value."""
+    trend_inflation: Array
+    """The factor on the variance of the rate in that test, for surveys that stray from a declared path."""
     offsets: Array
     """For bounds from order statistics: the low bound, low estimate, high estimate and high bound, less the mean."""
     long_term_rate: Array

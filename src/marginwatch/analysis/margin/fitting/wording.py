@@ -19,7 +19,7 @@ class Caution:
     message: str
 
 
-_NAMES = {family: family.name.lower().replace("_", "-") for family in Family}
+_NAMES = {family: family.name.lower().replace("_", "-").removeprefix("varied-") for family in Family}
 _REASONS = {
     Obstacle.FEW_READINGS: "{readings}, where a fit needs {least_readings}",
     Obstacle.FEW_UNITS: "{units} measured, where the spread between units needs {least_units}",
@@ -43,7 +43,7 @@ _CAUTIONS = {
         "The scatter is not normal, so the bound may misjudge the tail. "
         "Consider the other kind of scatter, or the distribution-free bound."
     ),
-    Doubt.OUTLIERS: "{outliers} far from the rest, and kept. Check the records, and mark any defective unit.",
+    Doubt.OUTLIERS: "{outliers} far from the rest. None is left out. Check the records, and mark any defective unit.",
     Doubt.SECOND_MODE: (
         "The readings fall into two groups, and both are kept in the fit. "
         "If they are different populations, watch them as separate parameters."
@@ -104,8 +104,12 @@ def reason(summary: Summary, options: Options, i: int) -> str | None:
     )
 
 
-def path_names(summary: Summary, options: Options, i: int, families: Array) -> list[str]:
-    names = list(dict.fromkeys(_NAMES[family] for family in families.tolist()))
+def path_names(summary: Summary, options: Options, i: int, families: Array, shapes: Array) -> list[str]:
+    named: dict[str, str] = {}
+    for family, shape in zip(families.tolist(), shapes.tolist(), strict=True):
+        name = _NAMES[family]
+        named.setdefault(name, "saturating" if name == "exponential" and shape < 0 else name)
+    names = list(named.values())
     if summary.logarithmic[i] and PATHS[options.path[i]] == "exponential":
         return ["exponential" if name == "linear" else name for name in names]
     return names
