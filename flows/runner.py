@@ -2,7 +2,9 @@
 
 import asyncio
 import logging
+import os
 import sys
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from uuid import UUID
 
@@ -11,6 +13,7 @@ from marginwatch.flows.processes import end_with_parent
 if __name__ == "__main__":
     end_with_parent()  # before the slow imports
 
+import httpx
 from prefect import get_client
 from prefect.client.orchestration import PrefectClient
 from prefect.client.schemas.filters import FlowRunFilter
@@ -24,6 +27,7 @@ from prefect.types.entrypoint import EntrypointType
 from marginwatch.errors import MarginwatchError
 from marginwatch.flows.inbox_watch import InboxWatch
 from marginwatch.flows.launch import workspace_key
+from marginwatch.flows.supervisor import NO_SERVER_STATUS, OVERRUN_STATUS
 from marginwatch.flows.watch import watch
 from marginwatch.reading.configuration import load_config
 from marginwatch.schemas.config.operations import Schedule
@@ -95,15 +99,13 @@ class Deployment:
         except MarginwatchError:
             return False
 
-    async def check_time_limit(self, minutes: float) -> None:
-        for run in await self.runs(StateType.RUNNING):
-            if run.start_time and datetime.now(UTC) - run.start_time > timedelta(minutes=minutes):
-                error = MarginwatchError(f"A run took more than timeout_minutes = {minutes:g} and is being ended.")
-                # The run may hold the store, so the telling must not wait for it for ever.
-                await asyncio.wait(
-                    [asyncio.create_task(asyncio.to_thread(report_failure, self.paths, None, error))], timeout=60
-                )
-                raise error
+    async def is_overrunning(self, minutes: float) -> bool:
+        limit = datetime.now(UTC) - timedelta(minutes=minutes)
+        return any(run.start_time and run.start_time < limit for run in await self.runs(StateType.RUNNING))
+
+    async def latest_crash(self) -> UUID | None:
+        runs = await self.runs(StateType.CRASHED, limit=1)
+        return runs[0].id if runs else None
 
 
 async def _register(runner: Runner, paths: WorkspacePaths, schedule: Schedule) -> UUID:
@@ -117,25 +119,49 @@ async def _register(runner: Runner, paths: WorkspacePaths, schedule: Schedule) -
     )
 
 
-async def _keep_house(runner: Runner, deployment: Deployment, schedule: Schedule) -> None:
-    paths = deployment.paths
-    inbox = InboxWatch(paths.inbox, seen_until=await deployment.last_start())
-    read_at = None
-    while True:
-        await asyncio.sleep(_POLL_SECONDS)
+class Housekeeper:
+    """What Prefect's runner does not do for itself."""
+
+    def __init__(self, runner: Runner, deployment: Deployment, schedule: Schedule) -> None:
+        self.runner, self.deployment, self.schedule, self.paths = runner, deployment, schedule, deployment.paths
+        self.config_saved_at: int | None = None
+
+    async def follow_schedule(self) -> None:
         try:
-            if (saved_at := paths.config.stat().st_mtime_ns) != read_at:
-                read_at, before, schedule = saved_at, schedule, schedule
-                schedule = (await asyncio.to_thread(load_config, paths)).schedule
-                if (schedule.cron, schedule.timezone) != (before.cron, before.timezone):
-                    await _register(runner, paths, schedule)
-                    log.info('The schedule is now "%s" (%s).', schedule.cron, schedule.timezone)
-        except (MarginwatchError, OSError) as error:
+            if (saved_at := self.paths.config.stat().st_mtime_ns) == self.config_saved_at:
+                return
+        except OSError:  # an editor is replacing it
+            return
+        try:
+            schedule = (await asyncio.to_thread(load_config, self.paths)).schedule
+        except MarginwatchError as error:
             log.warning("The schedule stays as it was. %s", error)
-        await deployment.merge_late_runs()
-        await deployment.check_time_limit(schedule.timeout_minutes)
-        if schedule.on_new_file and await asyncio.to_thread(inbox.has_news):
-            await deployment.request_run("new file")
+        else:
+            if (schedule.cron, schedule.timezone) != (self.schedule.cron, self.schedule.timezone):
+                await _register(self.runner, self.paths, schedule)
+                log.info('The schedule is now "%s" (%s).', schedule.cron, schedule.timezone)
+            self.schedule = schedule
+        self.config_saved_at = saved_at
+
+    async def keep_house(self) -> None:
+        deployment, run_wanted = self.deployment, False
+        inbox = InboxWatch(self.paths.inbox, seen_until=await deployment.last_start())
+        known_crash = await deployment.latest_crash()
+        while True:
+            await asyncio.sleep(_POLL_SECONDS)
+            with suppress(httpx.HTTPError):  # the runner reports a lost server, and gives up if it stays lost
+                await self.follow_schedule()
+                await deployment.merge_late_runs()
+                if await deployment.is_overrunning(self.schedule.timeout_minutes):
+                    os._exit(OVERRUN_STATUS)  # `serve` ends the run with the rest of this process group
+                if (crash := await deployment.latest_crash()) not in (None, known_crash):
+                    known_crash = crash
+                    error = MarginwatchError("Its process was killed or crashed, perhaps for lack of memory.")
+                    await asyncio.to_thread(report_failure, self.paths, None, error)
+                run_wanted = run_wanted or (self.schedule.on_new_file and await asyncio.to_thread(inbox.has_news))
+                if run_wanted:
+                    await deployment.request_run("new file")
+                    run_wanted = False
 
 
 async def _main(paths: WorkspacePaths, schedule: Schedule) -> None:
@@ -148,11 +174,15 @@ async def _main(paths: WorkspacePaths, schedule: Schedule) -> None:
         if await deployment.close_killed_runs() or await deployment.missed_a_run(schedule):
             await deployment.request_run("catching up")
         log.info("The next run is at %s.", schedule.tick_after(datetime.now(UTC)).strftime("%Y-%m-%d %H:%M:%S %Z"))
-        duties = [asyncio.create_task(runner.start()), asyncio.create_task(_keep_house(runner, deployment, schedule))]
+        keeper = Housekeeper(runner, deployment, schedule)
+        duties = [asyncio.create_task(runner.start()), asyncio.create_task(keeper.keep_house())]
         # Either one ending ends this process, and `serve` starts a fresh one.
         ended, _ = await asyncio.wait(duties, return_when=asyncio.FIRST_COMPLETED)
         ended.pop().result()
 
 
 if __name__ == "__main__":
-    asyncio.run(_main(WorkspacePaths.at(sys.argv[1]), Schedule.model_validate_json(sys.argv[2])))
+    try:
+        asyncio.run(_main(WorkspacePaths.at(sys.argv[1]), Schedule.model_validate_json(sys.argv[2])))
+    except httpx.HTTPError:
+        sys.exit(NO_SERVER_STATUS)

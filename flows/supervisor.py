@@ -16,6 +16,12 @@ from marginwatch.reading.configuration import load_config
 from marginwatch.steps.alerting import report_failure
 from marginwatch.workspace import WorkspacePaths
 
+NO_SERVER_STATUS = 69
+OVERRUN_STATUS = 75
+_RUNNER_ENDINGS = {
+    NO_SERVER_STATUS: "The Prefect server does not answer, or refuses the runner.",
+    OVERRUN_STATUS: "A run took longer than [schedule] timeout_minutes and was ended.",
+}
 _USUAL_PORT = 4200
 _HEALTH_EVERY_SECONDS = 10
 _SILENT_SECONDS = 90
@@ -99,12 +105,15 @@ class Supervisor:
                     self._runner = self._start_runner()
                     self._watch(self._runner)
             except (MarginwatchError, OSError) as error:
+                overran = self._runner is not None and self._runner.process.returncode == OVERRUN_STATUS
                 self._stop_runner()
                 if self._server and not server.is_healthy(self._server.url):
                     self._server.stop()
                 pause = 1 if time.monotonic() - started > _STEADY_SECONDS else pause
                 self._say(f"{error} Restarting in {pause} s.")
-                if pause > 4:  # one restart is routine; several in a row mean that nothing is being watched
+                if overran:
+                    report_failure(self._paths, None, error)
+                elif pause > 4:  # one restart is routine; several in a row mean that nothing is being watched
                     report_failure(self._paths, None, MarginwatchError(f"`serve` keeps restarting. {error}"))
                 self._sleep(pause)
                 pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
@@ -116,7 +125,7 @@ class Supervisor:
             if self._server and not self._server.is_alive():
                 raise MarginwatchError("The Prefect server has stopped.")
             if not runner.is_alive():
-                raise MarginwatchError("The runner has stopped.")
+                raise MarginwatchError(_RUNNER_ENDINGS.get(runner.process.returncode, "The runner has stopped."))
             if self._server and time.monotonic() - asked > _HEALTH_EVERY_SECONDS:
                 asked = time.monotonic()
                 if server.is_healthy(self._server.url):

@@ -86,7 +86,7 @@ class Alerts(Section):
     held: bool = True
     """Alert when a quality gate holds a file."""
     held_red: bool = True
-    """Alert when a held file would turn a subsystem red."""
+    """Alert when a held file or a rejected row would turn a subsystem red."""
     overdue: bool = False
     """Alert when a subsystem's data is overdue."""
     worsening: bool = False

@@ -103,6 +103,12 @@ def test_a_relapse_is_not_damped_for_a_channel_that_was_never_told():
     assert watch.see(-0.01) == ["red"]
 
 
+def test_a_red_told_for_a_later_date_neither_recovers_nor_masks_today():
+    watch = Watch(recovery=True)
+    assert [watch.see(-0.01, days=900), watch.see(0.5, days=-900)] == [["red"], []]
+    assert [watch.see(-0.01, days=900), watch.see(-0.01, days=-900)] == [["red"], ["red"]]
+
+
 def test_losing_knowledge_is_not_announced_as_a_recovery():
     watch = Watch(recovery=True)
     assert [watch.see(-0.2), watch.see(None, colour="blue")] == [["red"], ["recovery"]]
@@ -146,6 +152,7 @@ def test_each_held_file_alerts_once_whether_or_not_a_subsystem_is_flagged():
     assert watch.see(0.5, flags=one, files=["a.csv"]) == ["held"]
     assert watch.see(0.5, flags=one, files=["a.csv"]) == []
     assert watch.see(0.5, flags=two, files=["a.csv", "b.csv"]) == ["held"]
+    assert watch.see(0.5, flags=[("held", "only b.csv is held")], files=["b.csv"]) == []
     assert [watch.see(0.5, files=["c.csv"]), watch.see(0.5, files=["c.csv"])] == [["held"], []]
 
 

@@ -98,7 +98,7 @@ def test_a_variable_is_read_when_sending(tmp_path, webhook, monkeypatch):
 
 def test_names_stay_text_in_mail(tmp_path, mailbox):
     name = "Kühler <b>x</b> {0}\r\nBcc: other@example.org"
-    directory = plant(tmp_path, channel("mail", mailbox.url), [name])
+    directory = plant(tmp_path, channel("mail", f"{mailbox.url}&format=html"), [name])
     turn_red(directory, name, "later.csv")
     run(directory)
     [message] = mailbox.messages

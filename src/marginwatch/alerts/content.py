@@ -24,7 +24,7 @@ _HEADLINES = {
     "recovery": "{name} is no longer red: it is {colour}",
     "unknown": "{name} went from red to blue: its margin is unknown",
     "held": "{name} has data held for review",
-    "held-red": "{name} would be RED with data that is held for review",
+    "held-red": "{name} would be RED with data that is held or rejected",
     "overdue": "{name} has overdue data",
     "worsening": "{name} is getting less reliable in test",
     "target-missed": "{name} misses its reliability target",

@@ -32,6 +32,7 @@ class _Review:
     before: Mapping[str, Json]
     changes: Mapping[str, Json]
     parameters: Mapping[str, list[Json]]
+    held_files: list[Json]
     alerts: list[Json] = field(default_factory=list)
 
     def describe(self, kind: str, subsystem: Json, column: int = 0, detail: str | None = None) -> Json:
@@ -42,7 +43,11 @@ class _Review:
 
     def announce(self, alert: Json, **state: Any) -> None:
         self.alerts.append(alert)
-        self.standing[alert["subsystem"] or "", alert["kind"]] = {"alert_id": alert["id"], **state}
+        self.standing[alert["subsystem"] or "", alert["kind"]] = {
+            "alert_id": alert["id"],
+            "as_of": alert["as_of"],
+            **state,
+        }
 
     def news_in(self, alert: Json, column: int) -> set[str]:
         """What this red would tell, and to whom. It is a repeat only if all of that has been told."""
@@ -68,7 +73,7 @@ class _Review:
     def settle(self, key: tuple[str, str], ei: float | None) -> bool:
         """Note that a standing red is absent today. True, and it stands no more, if that is a real recovery."""
         state, limits = self.standing[key], self.config.alerts
-        state["clear_since"] = state["clear_since"] or self.document["as_of"]
+        state["clear_since"] = min(state["clear_since"] or "9999", self.document["as_of"])
         recovered = ei is None or ei >= limits.recovery_ei or self.days_clear(state) >= limits.recovery_days
         if recovered:
             del self.standing[key]
@@ -82,7 +87,7 @@ class _Review:
                 self.standing.pop((name, "black"), None)
                 if is_wanted(self.config, "recovery"):
                     self.alerts.append(self.describe("recovery", subsystem))
-        elif colour_before not in RED:
+        elif colour_before not in RED or (name, "red") not in self.standing:
             self.announce_unless_told(self.describe("red", subsystem), 0)
         elif cell["colour"] == "black" and colour_before != "black":
             self.announce(self.describe("black", subsystem))
@@ -97,12 +102,17 @@ class _Review:
         elif (key[0], "red") not in self.standing and (key not in self.standing or self.standing[key]["clear_since"]):
             self.announce_unless_told(self.describe("horizon", subsystem, first_red), first_red)
 
+    def news_in_flag(self, kind: str, messages: list[str]) -> list[str]:
+        """What makes a standing flag worth telling again. Most messages hold figures that move from day to day."""
+        if kind == "held":
+            return [file["path"] for file in self.held_files if any(file["path"] in text for text in messages)]
+        return messages if kind == "held-red" else []
+
     def review_flags(self, subsystem: Json) -> None:
         for kind in FLAG_KINDS:
             key = (subsystem["name"], kind)
             messages = [flag["message"] for flag in subsystem.get("flags", ()) if flag["kind"] == kind]
-            # A second held file is news. The other flags' messages hold figures that move from day to day.
-            news = messages if kind in ("held", "held-red") else []
+            news = self.news_in_flag(kind, messages)
             if not messages:
                 self.standing.pop(key, None)
             elif key in self.standing and set(news) <= set(self.standing[key]["told"]):
@@ -113,8 +123,7 @@ class _Review:
     def review_files(self) -> None:
         """A held file that no subsystem's flag names would otherwise wait unseen."""
         flagged = " ".join(_held_messages(self.document))
-        files = self.document.get("quality", {}).get("files", ())
-        held = [file for file in files if file["state"] == "held" and file["path"] not in flagged]
+        held = [file for file in self.held_files if file["path"] not in flagged]
         state = self.standing.pop(("", "held"), None)
         paths = [file["path"] for file in held]
         fresh = [file for file in held if not state or file["path"] not in state["told"]]
@@ -134,6 +143,7 @@ def raise_alerts(
 ) -> tuple[list[Json], Standing]:
     """The alerts that a live assessment raises, and what stands after it."""
     names = {"", *(subsystem["name"] for subsystem in document["subsystems"])}
+    today = document["as_of"]  # what was told of a later date says nothing about this one
     parameters = defaultdict(list)
     for parameter in document.get("parameters", ()):
         parameters[parameter["subsystem"]].append(parameter)
@@ -141,10 +151,11 @@ def raise_alerts(
         config,
         document,
         report,
-        standing={key: dict(state) for key, state in standing.items() if key[0] in names},
+        standing={key: dict(state) for key, state in standing.items() if key[0] in names and state["as_of"] <= today},
         before={subsystem["name"]: subsystem for subsystem in previous["subsystems"]} if previous else {},
         changes={change["name"]: change for change in (document.get("changes") or {}).get("subsystems", ())},
         parameters=parameters,
+        held_files=[file for file in document["quality"]["files"] if file["state"] == "held"],
     )
     for subsystem in document["subsystems"]:
         review.review_present(subsystem)

@@ -55,12 +55,11 @@ def _queue(connection: Connection, config: OperationsConfig, alerts: Sequence[Js
     outbox.add_deliveries(connection, [(alert["id"], name) for alert in alerts for name in recipients(config, alert)])
 
 
-def deliver_alerts(paths: WorkspacePaths, config: OperationsConfig) -> list[Json]:
-    """Send all that is owed. Returns the alerts raised or retried, each with how its delivery stands."""
-    return _deliver(paths, config, adopt=True)
+def deliver_alerts(paths: WorkspacePaths, config: OperationsConfig, *, adopt: bool = True) -> list[Json]:
+    """Send all that is owed. Returns the alerts raised or retried, each with how its delivery stands.
 
-
-def _deliver(paths: WorkspacePaths, config: OperationsConfig, *, adopt: bool) -> list[Json]:
+    With `adopt`, a standing alert that has reached nobody goes to any channel that was added, or renamed, since.
+    """
     paths.private.mkdir(exist_ok=True)
     with FileLock(paths.private / "delivery.lock"):
         alerts = _due(paths, config, adopt)
@@ -95,7 +94,6 @@ def _due(paths: WorkspacePaths, config: OperationsConfig, adopt: bool) -> list[J
     with connect(paths) as connection:
         alerts = outbox.read_unfinished(connection)
         standing = {state["alert_id"] for state in outbox.read_standing(connection).values()}
-    # A standing alert that has reached nobody goes to a channel that was added, or renamed, since.
     adopted = [
         (alert["id"], name)
         for alert in alerts
@@ -166,7 +164,7 @@ def _report_failure(paths: WorkspacePaths, config: Config, error: BaseException)
             untold = False
             marker.touch()
         if paths.database.exists():
-            alerts = _deliver(paths, config, adopt=False)
+            alerts = deliver_alerts(paths, config, adopt=False)  # a salvaged configuration must route nothing
     if untold:  # the store is what failed
         failures = dict(_send(config, {name: [alert] for name in recipients(config, alert)}))
         alerts = [alert | {"delivered": bool(failures) and not any(failures.values()), "new": True}]
