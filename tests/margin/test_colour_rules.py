@@ -66,6 +66,15 @@ def test_widening_bound_without_decline_is_blue_not_red():
     assert entry["cells"][1]["ei"] < 0
 
 
+def test_samples_are_also_asked_for_a_doubt_at_the_next_horizon():
+    rows = surveys(-0.2, each=1, sd=0.3)
+    ages = [wall(rows)[key] for key in ("zero_margin_age", "zero_margin_age_estimate")]
+    ahead = {"horizons": [np.mean(ages) - 10]}
+    doubt = wall(rows, **ahead)["cells"][1]
+    knowledge = {"kind": "knowledge", "date": later(1), "samples": doubt["samples_needed"]}
+    assert (doubt["cause"], causes(wall(rows, events=[knowledge], **ahead))[1]) == ("uncertainty", "declining")
+
+
 def test_doubt_alone_is_red_and_the_samples_asked_for_clear_it():
     def rows(n):
         scores = stats.norm.ppf((np.arange(n) + 0.5) / n)

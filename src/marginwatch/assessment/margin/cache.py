@@ -42,7 +42,7 @@ def cached_study(
     elif len(stale):
         changed = sample.take(source[sample.owner] < 0)
         changed = replace(changed, owner=np.searchsorted(stale, changed.owner))
-        fresh = study([parameters[i] for i in stale], watched.take(stale), changed, band_end[stale])
+        fresh = study([parameters[i] for i in stale.tolist()], watched.take(stale), changed, band_end[stale])
         source[stale] = len(known) + np.arange(len(stale))
         result = earlier.followed_by(fresh).take(source)
     else:
@@ -70,7 +70,8 @@ def _digests(parameters: Sequence[Parameter], watched: Watched, sample: Sample, 
 def _dump(digests: list[bytes], result: Study) -> bytes:
     blobs = {"digests": b"".join(digests), "fits": result.fits.to_bytes(), "notes": json.dumps(result.notes).encode()}
     archive = io.BytesIO()
-    np.savez(archive, **vars(result.findings), **{name: np.frombuffer(blob, np.uint8) for name, blob in blobs.items()})
+    arrays = vars(result.findings) | {name: np.frombuffer(blob, np.uint8) for name, blob in blobs.items()}
+    np.savez(archive, **arrays)
     return archive.getvalue()
 
 

@@ -50,7 +50,7 @@ def cells(standing: Standing, horizons: np.ndarray, zero_margin: np.ndarray) -> 
     # Events and judgements can end a run of red between two horizons, so their timers need a finer clock.
     years = np.union1d(horizons, np.linspace(0, horizons[-1], _STEPS_TO_THE_LAST_HORIZON + 1))
     wanted = np.searchsorted(years, horizons)
-    eventful = np.array(sorted(standing.timelines), int)
+    eventful = np.array([index for index, line in standing.timelines.items() if line.changes_the_future], int)
     for start in range(0, len(eventful), _TIMELINES_AT_ONCE):
         part = eventful[start : start + _TIMELINES_AT_ONCE]
         fine = _at(standing.take(part), years, zero_margin[part])

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import fields, replace
 from datetime import date
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -15,18 +15,34 @@ _FIRST_DAY, _LAST_DAY = ((limit - _EPOCH).days for limit in (date.min, date.max)
 class Columns:
     """A dataclass whose arrays all run along the same first axis."""
 
-    def take(self: Any, indices: np.ndarray | slice | int) -> Self:
-        arrays = {f.name: value[indices] for f in fields(self) if isinstance(value := vars(self)[f.name], np.ndarray)}
-        return replace(self, **arrays)
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
-    def put(self: Any, indices: np.ndarray, part: Self) -> None:
+    def take(self, indices: np.ndarray | slice | int) -> Self:
+        return replace(self, **{f.name: _take(getattr(self, f.name), indices) for f in fields(self)})
+
+    def put(self, indices: np.ndarray, part: Self) -> None:
         for field in fields(self):
             getattr(self, field.name)[indices] = getattr(part, field.name)
 
 
+def constant(value: Any, length: int) -> np.ndarray:
+    """A read-only column that costs no memory and nothing to reorder: most optional columns are absent."""
+    return np.broadcast_to(value, length)
+
+
+def _is_constant(column: np.ndarray) -> bool:
+    return column.strides == (0,) and len(column) > 0
+
+
+def _take(column: np.ndarray, indices: np.ndarray | slice | int) -> np.ndarray:
+    if _is_constant(column) and isinstance(indices, np.ndarray) and indices.ndim == 1:
+        return constant(column[0], int(indices.sum()) if indices.dtype == bool else len(indices))
+    return column[indices]
+
+
 def numbers(values: Iterable[float | None]) -> np.ndarray:
     """An array with NaN for None."""
-    return np.array(list(values), float)
+    return np.array([np.nan if value is None else value for value in values], float)
 
 
 def plain(values: np.ndarray) -> list[Any]:
@@ -49,14 +65,19 @@ def iso_dates(days: np.ndarray) -> list[str | None]:
 
 def least(owner: np.ndarray, values: np.ndarray, count: int, where: np.ndarray | None = None) -> np.ndarray:
     """The least of each owner's `values`, ignoring NaN; NaN for an owner that has none."""
-    wanted = ~np.isnan(values) if where is None else where & ~np.isnan(values)
-    found = np.full(count, np.inf)
-    if wanted.all():
-        np.minimum.at(found, owner, values)
-    elif wanted.any():
-        np.minimum.at(found, owner[wanted], values[wanted])
-    return np.where(np.isinf(found), np.nan, found)
+    return _extreme(np.minimum, np.inf, owner, values, count, where)
 
 
 def greatest(owner: np.ndarray, values: np.ndarray, count: int, where: np.ndarray | None = None) -> np.ndarray:
-    return 0.0 - least(owner, -values, count, where)
+    return _extreme(np.maximum, -np.inf, owner, values, count, where)
+
+
+def _extreme(
+    keep: np.ufunc, start: float, owner: np.ndarray, values: np.ndarray, count: int, where: np.ndarray | None
+) -> np.ndarray:
+    found = np.full(count, start)
+    if not (_is_constant(values) and np.isnan(values[0])):
+        wanted = ~np.isnan(values) if where is None else where & ~np.isnan(values)
+        chosen = slice(None) if wanted.all() else np.flatnonzero(wanted)
+        keep.at(found, owner[chosen], values[chosen])
+    return np.where(np.isinf(found), np.nan, found)

@@ -11,7 +11,7 @@ from marginwatch.assessment.inputs import Json
 from marginwatch.assessment.margin import wording
 from marginwatch.assessment.margin.cells import Cells
 from marginwatch.assessment.margin.columns import DAYS_A_YEAR, iso_dates, numbers, plain
-from marginwatch.assessment.margin.inspection import inspections
+from marginwatch.assessment.margin.inspection import Inspections, inspections
 from marginwatch.assessment.margin.standing import Standing
 from marginwatch.schemas.config.margin import Parameter, Vessel
 
@@ -21,8 +21,11 @@ _SHARE_DECIMALS = 4
 def entries(
     standing: Standing, cells: Cells, horizons: tuple[float, ...], zero_margins: tuple[np.ndarray, np.ndarray]
 ) -> list[Json]:
-    columns = _columns(standing, cells, zero_margins) | {"cells": _cells(standing, cells, horizons)}
+    due = inspections(standing, cells, zero_margins[0])
+    columns = _columns(standing, cells, zero_margins, due) | {"cells": _cells(standing, cells, horizons)}
     found = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+    for index in np.flatnonzero(np.isfinite(due.samples_for_later)).tolist():
+        found[index]["cells"][1]["samples_needed"] = int(due.samples_for_later[index])
     for index in standing.timelines:
         found[index] |= _timeline(standing, index)
 
@@ -36,10 +39,11 @@ def entries(
     return found
 
 
-def _columns(standing: Standing, cells: Cells, zero_margins: tuple[np.ndarray, np.ndarray]) -> dict[str, list[Any]]:
+def _columns(
+    standing: Standing, cells: Cells, zero_margins: tuple[np.ndarray, np.ndarray], due: Inspections
+) -> dict[str, list[Any]]:
     watched, clock, seen, parameters = standing.watched, standing.clock, standing.seen, standing.parameters
     zero_margin, zero_margin_estimate = zero_margins
-    due = inspections(standing, cells, zero_margin)
 
     def dates(years: np.ndarray) -> list[str | None]:
         return iso_dates(standing.today + years * DAYS_A_YEAR)

@@ -28,6 +28,10 @@ class Timeline:
     occurrences: tuple[Occurrence, ...]
     judgements: tuple[Judgement, ...]
 
+    @property
+    def changes_the_future(self) -> bool:
+        return bool(self.judgements) or any(o.state == "planned" for o in self.occurrences)
+
     def of(self, kind: str, *states: State) -> list[Occurrence]:
         return [o for o in self.occurrences if o.event.kind == kind and o.state in states]
 

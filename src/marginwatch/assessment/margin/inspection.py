@@ -24,6 +24,8 @@ class Inspections:
     overdue: np.ndarray
     samples: np.ndarray
     """NaN where the colour is not for lack of data; infinite where no number would do."""
+    samples_for_later: np.ndarray
+    """The same where the doubt begins at the first future horizon."""
 
 
 def inspections(standing: Standing, cells: Cells, zero_margin: np.ndarray) -> Inspections:
@@ -46,10 +48,13 @@ def inspections(standing: Standing, cells: Cells, zero_margin: np.ndarray) -> In
     urgent = cells.blue_underneath[:, 0] | ~(cells.cause[:, 0] > Cause.UNCERTAINTY)
     due = np.where(urgent & ~overdue, now, np.where(overdue, due, np.maximum(due, now)))
     days_ahead = np.where(urgent & ~overdue, 0, (due - now) / clock.rate * DAYS_A_YEAR)
-    return Inspections(due, standing.today + days_ahead, overdue, _samples(standing, cells))
+    column, for_doubt = _samples_for_a_doubt(standing, cells)
+    today = np.where(column == 0, for_doubt, np.nan)
+    today = np.where(np.isnan(today), _samples_for_a_bound(standing, cells), today)
+    return Inspections(due, standing.today + days_ahead, overdue, today, np.where(column > 0, for_doubt, np.nan))
 
 
-def _samples(standing: Standing, cells: Cells) -> np.ndarray:
+def _samples_for_a_bound(standing: Standing, cells: Cells) -> np.ndarray:
     fits = standing.study.fits
     blue = cells.blue_underneath[:, 0]
     samples = np.full(len(blue), np.nan)
@@ -59,13 +64,20 @@ def _samples(standing: Standing, cells: Cells) -> np.ndarray:
     # A lone survey that has gone stale needs another.
     for index in np.flatnonzero(blue & standing.fitted & no_bound):
         samples[index] = standing.parameters[index].min_readings
-
-    only_bound_is_gone = (cells.ei[:, 0] <= 0) & ((cells.ei_estimate[:, 0] > 0) | blue)
-    doubtful = np.flatnonzero(only_bound_is_gone & (standing.seen.n_past == 0) & ~cells.judged[:, 0])
-    if len(doubtful):
-        needed = fits.take(doubtful).samples_to_clear(cells.age[doubtful, 0])
-        samples[doubtful] = np.where(needed > 0, needed, np.nan)
     return samples
+
+
+def _samples_for_a_doubt(standing: Standing, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+    """Whether it is today or the next horizon at which only the bound has no margin, and the samples to clear it."""
+    doubt = ((cells.ei <= 0) & ((cells.ei_estimate > 0) | cells.blue_underneath) & ~cells.judged)[:, :2]
+    doubt &= (standing.seen.n_past == 0)[:, None]
+    # Planned events have their own say about the future.
+    doubt[[index for index, line in standing.timelines.items() if line.changes_the_future], 1:] = False
+    column, doubtful = doubt.argmax(axis=1), np.flatnonzero(doubt.any(axis=1))
+    samples = np.full(len(column), np.nan)
+    if len(doubtful):
+        samples[doubtful] = standing.study.fits.take(doubtful).samples_to_clear(cells.age[doubtful, column[doubtful]])
+    return column, np.where(samples > 0, samples, np.nan)
 
 
 def _size_that_clears(standing: Standing, sparse: np.ndarray) -> np.ndarray:

@@ -60,7 +60,7 @@ class Seen(Columns):
     share_past: np.ndarray
     defective_share: np.ndarray
     rejected_build: np.ndarray
-    """The mean of the as-built readings, where every one of them is past a threshold."""
+    """The mean of the as-built readings, where they are all past a threshold and there are no others."""
     lowest: np.ndarray
     highest: np.ndarray
     latest_lowest: np.ndarray
@@ -84,7 +84,7 @@ def sort_out(
     owner, age, value = rows.owner, placed.age, rows.value
 
     def tally(where: np.ndarray) -> np.ndarray:
-        return np.bincount(owner[where], minlength=count)
+        return _tally(owner, where, count)
 
     at_most, at_least = rows.censoring <= 0, rows.censoring >= 0
 
@@ -103,7 +103,9 @@ def sort_out(
     latest = _latest_survey(rows, age, witness, count)
 
     # A serial that outlives a replacement names a new unit.
-    serial = np.where(rows.serial == NO_LABEL, NO_LABEL, rows.serial + 2 * placed.life.astype(np.uint64))
+    serial = rows.serial
+    if placed.life.any():
+        serial = np.where(serial == NO_LABEL, NO_LABEL, serial + 2 * placed.life.astype(np.uint64))
     units_among = _UnitCounter(owner, serial, count)
     sample = Sample(
         owner, age, value, rows.day, serial, rows.lot, rows.censoring, rows.stress,
@@ -117,7 +119,7 @@ def sort_out(
     inspected = units_among(counted & (as_built | ~screened[owner])) if n_defective.any() else np.ones(count)
     rejected = failed_at_build & ~rows.marked_defective & placed.in_service
     undecided = (~at_least & (watched.lower < np.inf)[owner]) | (~at_most & (watched.upper < np.inf)[owner])
-    all_rejected = tally(as_built & fitted) == 0
+    all_rejected = tally(fitted) == 0
     seen = Seen(
         n=tally(fitted),
         n_units=units_among(fitted),
@@ -126,7 +128,7 @@ def sort_out(
         n_earlier=tally(fitted & (placed.life > 0)),
         n_undecided=tally(latest & undecided & ~past),
         n_past=n_past,
-        share_past=units_among(witness & past) / np.maximum(units_among(witness), 1),
+        share_past=units_among(witness & past) / np.maximum(units_among(witness & (n_past > 0)[owner]), 1),
         defective_share=units_among(defective & counted) / np.maximum(inspected, 1),
         rejected_build=np.full(count, np.nan),
         lowest=least(owner, value, count, witness & at_most),
@@ -139,6 +141,11 @@ def sort_out(
         mixed_stresses=greatest(owner, rows.ignored_stress, count) > least(owner, rows.ignored_stress, count),
     )
     return sample, _with_rejected_builds(seen, sample, rejected & all_rejected[owner], watched)
+
+
+def _tally(owner: np.ndarray, where: np.ndarray, count: int) -> np.ndarray:
+    """How many of each parameter's readings are chosen; `owner` is sorted."""
+    return np.diff(np.searchsorted(np.flatnonzero(where), np.searchsorted(owner, np.arange(count + 1))))
 
 
 def _with_rejected_builds(seen: Seen, sample: Sample, rejected: np.ndarray, watched: Watched) -> Seen:
@@ -189,7 +196,9 @@ class _UnitCounter:
         return codes
 
     def __call__(self, where: np.ndarray) -> np.ndarray:
+        if not where.any():
+            return np.zeros(self._count, int)
         present = np.zeros(len(self._owner_of_code), bool)
         present[self._code[where[self._named]]] = True
         named = np.bincount(self._owner_of_code[present], minlength=self._count)
-        return named + np.bincount(self._owner[where & ~self._named], minlength=self._count)
+        return named + _tally(self._owner, where & ~self._named, self._count)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from marginwatch.assessment.margin.columns import Columns
+from marginwatch.assessment.margin.columns import Columns, constant
 from marginwatch.assessment.margin.watched import Watched
 from marginwatch.schemas.config.margin import Parameter
 
@@ -37,9 +37,7 @@ class Rows(Columns):
     def of(cls, frame: pd.DataFrame, parameters: Sequence[Parameter], watched: Watched) -> "Rows":
         owner = _owners(frame, parameters)
         value = frame["value"].to_numpy(float)
-        projected = np.isfinite(watched.use_stress)[owner]
-        temperature, load = frame["temperature"].to_numpy(float), frame["load"].to_numpy(float)
-        stress = np.where(watched.by_load[owner] | (~projected & np.isnan(temperature)), load, temperature)
+        stress, ignored_stress = _stresses(frame, owner, watched)
         censored = frame["censored"].astype("category").cat
         sides = np.array([*({"below": -1, "above": 1}.get(side, 0) for side in censored.categories), 0], np.int8)
         rows = cls(
@@ -53,11 +51,20 @@ class Rows(Columns):
             lot=_hashed(frame["lot"]),
             marked_defective=frame["defective"].to_numpy(bool),
             censoring=sides[censored.codes.to_numpy()],
-            stress=np.where(projected, stress, np.nan),
-            ignored_stress=np.where(projected, np.nan, stress),
+            stress=stress,
+            ignored_stress=ignored_stress,
         )
         wanted = (owner >= 0) & np.isfinite(value)
         return rows if wanted.all() else rows.take(wanted)
+
+
+def _stresses(frame: pd.DataFrame, owner: np.ndarray, watched: Watched) -> tuple[np.ndarray, np.ndarray]:
+    temperature, load = frame["temperature"].to_numpy(float), frame["load"].to_numpy(float)
+    if np.isnan(temperature).all() and np.isnan(load).all():
+        return constant(np.nan, len(frame)), constant(np.nan, len(frame))
+    projected = np.isfinite(watched.use_stress)[owner]
+    stress = np.where(watched.by_load[owner] | (~projected & np.isnan(temperature)), load, temperature)
+    return np.where(projected, stress, np.nan), np.where(projected, np.nan, stress)
 
 
 def label_hashes(labels: Sequence[str] | pd.Index) -> np.ndarray:
@@ -66,6 +73,8 @@ def label_hashes(labels: Sequence[str] | pd.Index) -> np.ndarray:
 
 def _hashed(column: pd.Series) -> np.ndarray:
     labels = column.astype("category").cat
+    if labels.categories.empty:
+        return constant(NO_LABEL, len(column))
     return np.append(label_hashes(labels.categories), NO_LABEL)[labels.codes.to_numpy()]
 
 
@@ -74,7 +83,7 @@ def _days(frame: pd.DataFrame, name: str) -> np.ndarray:
         moments = frame[name].to_numpy("datetime64[us]")
         if not (missing := np.isnat(moments)).all():
             return np.where(missing, np.nan, moments.view(np.int64) / _MICROSECONDS_A_DAY)
-    return np.full(len(frame), np.nan)
+    return constant(np.nan, len(frame))
 
 
 def _owners(frame: pd.DataFrame, parameters: Sequence[Parameter]) -> np.ndarray:

@@ -49,6 +49,8 @@ def explanation(
         today = f"Red since {entry['red_since']}: decertification must be weighed. {today}"
     elif cause == "no-knowledge":
         today = f"Blue since {entry['blue_since']}, {parameter.knowledge_years:g} years without knowledge. {today}"
+    if entry["n_defective"] and cell["reliability"] is not None:
+        today += f" Defective units leave a reliability of {cell['reliability']:.3g}."
     if entry["samples_needed"]:
         today += f" About {_count(entry['samples_needed'], 'more sample')} would probably clear it."
     return today + _outlook(entry)
@@ -167,6 +169,11 @@ def _standing_warnings(standing: Standing) -> Iterator[tuple[np.ndarray, str]]:
         seen.mixed_stresses,
         "The readings are at several temperatures or loads, and are pooled. If this is an accelerated test, "
         "set use_temperature or use_load.",
+    )
+    judged = [index for index, timeline in standing.timelines.items() if timeline.judgements]
+    yield (
+        np.isnan(clock.age_now) & np.isin(np.arange(len(seen.n)), judged),
+        "The judgement cannot be used, because the present age is not known. Set in_service or age_now.",
     )
     yield seen.n_earlier > 0, "The forecast leans on readings from before the replacement ({n_earlier})."
     yield (

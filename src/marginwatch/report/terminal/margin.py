@@ -125,7 +125,7 @@ def _parameter(as_of: str, parameter: Json) -> Iterator[RenderableType]:
 
     sides = [side for side in ("lower", "upper") if any(cell[f"ac_{side}"] is not None for cell in cells)]
     headings = ("Horizon", ">Age", "Colour", "Cause", ">EI", ">Estimate", *(f">AC {side}" for side in sides), ">R")
-    rows = [
+    rows: list[Sequence[str | Text]] = [
         (
             horizon_text(cell["horizon"]),
             number(cell["age"]),
@@ -206,6 +206,10 @@ def _facts(as_of: str, p: Json) -> Iterator[tuple[str, str]]:
             f"margin over uncertainty {number(p['margin_over_uncertainty'], 3)}; Cpk {number(p['cpk'], 3)}",
         )
     yield "Inspect next", _due(p, as_of)
+    for cell in p["cells"]:
+        if "samples_needed" in cell:
+            samples = counted(cell["samples_needed"], "more sample")
+            yield "More data", f"about {samples} would probably clear the doubt at {horizon_text(cell['horizon'])}"
 
 
 def _formula(p: Json) -> str | None:
