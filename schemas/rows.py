@@ -1,6 +1,6 @@
 """The pandera schema of each kind of input, built from its declaration."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -13,21 +13,25 @@ from marginwatch.schemas.kinds.base import Field, Kind
 DTYPES = {"text": None, "number": "float64", "date": "datetime64[us]", "flag": "bool"}
 
 
-def row_schema(kind: Kind) -> pandera.DataFrameSchema:
-    """The schema of typed rows that have every field. Each check's name is the reason to give the user."""
+def row_schema(kind: Kind, given: Collection[str] | None = None) -> pandera.DataFrameSchema:
+    """The schema of typed rows that have every field. Each check's name is the reason to give the user.
+
+    Optional fields outside `given` are empty, and need no checks.
+    """
+    fields = [f for f in kind.fields if given is None or f.name in given or f.required]
     across = [
         _check(lambda rows, group=list(group): rows[group].notna().any(axis=1), _lacks(" or ".join(group)))  # type: ignore[misc]
         for group in kind.one_of
     ]
     across += [_check(check.holds, check.reason) for check in kind.checks]
-    columns = {f.name: pandera.Column(DTYPES[f.type], list(_checks(f)), nullable=True) for f in kind.fields}
+    columns = {f.name: pandera.Column(DTYPES[f.type], list(_checks(f)), nullable=True) for f in fields}
     return pandera.DataFrameSchema(columns, checks=across, name=kind.name)
 
 
 def failures(kind: Kind, rows: pd.DataFrame) -> Iterator[tuple[str, np.ndarray]]:
     """Each rule that `rows` break: its reason, and a mask of the rows that break it."""
     try:
-        row_schema(kind).validate(kind.complete(rows), lazy=True, inplace=True)
+        row_schema(kind, rows.columns).validate(kind.complete(rows), lazy=True, inplace=True)
     except SchemaErrors as found:
         for error in found.schema_errors:
             if not isinstance(error.check_output, pd.Series):

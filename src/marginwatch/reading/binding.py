@@ -175,7 +175,9 @@ def _guess_from_cells(binding: Binding, candidate: Candidate, names: Names, sett
         if name == "clock":
             binding.clock_column = columns[0] if "date" in binding.columns else None
         elif (
-            name in settled or binding.has(name) or (name == "age" and dated and _is_calendar_part(candidate, columns))
+            name in settled
+            or binding.has(name)
+            or (name == "age" and dated and not _is_service_age(candidate, columns, names))
         ):
             continue
         elif name == "date" and _is_calendar_part(candidate, guesses.get("age", [])):
@@ -185,6 +187,12 @@ def _guess_from_cells(binding: Binding, candidate: Candidate, names: Names, sett
             binding.guessed.add(name)
             if name == "age" and len(columns) > 1:
                 binding.ambiguity = _ambiguous(name, columns[:2], candidate.headers)
+
+
+def _is_service_age(candidate: Candidate, columns: list[int], names: Names) -> bool:
+    """Beside a date, "hours" is an age only if some parameter counts its age in hours."""
+    unit = units.canonical(candidate.headers[columns[0]].unit or "")
+    return not _is_calendar_part(candidate, columns) and (unit in names.age_units or not names.checked)
 
 
 def _is_calendar_part(candidate: Candidate, columns: list[int]) -> bool:

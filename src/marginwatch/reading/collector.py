@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -122,13 +123,18 @@ class Collector:
 
     def _rejected(self, parts: list[Columns]) -> pd.DataFrame:
         if not parts:
-            return pd.DataFrame({name: _absent(dtype, 0) for name, dtype in _REJECTED.items()})
+            return _none_rejected().copy()
         frame = _frame(parts)
         # Tables entered `_rejected_lines` in the order of their rows in `parts`.
         texts = [table.texts(np.concatenate(lines)) for table, lines in self._rejected_lines.items()]
         frame["text"] = pd.array(pa.chunked_array(texts, pa.string()), dtype="str")
         columns = {n: frame[n].astype(t) if n in frame else _absent(t, len(frame)) for n, t in _REJECTED.items()}
         return pd.DataFrame(columns).sort_values("file", kind="stable", ignore_index=True)
+
+
+@cache
+def _none_rejected() -> pd.DataFrame:
+    return pd.DataFrame({name: _absent(dtype, 0) for name, dtype in _REJECTED.items()})
 
 
 def _missing_readings(chunk: Chunk) -> np.ndarray:

@@ -88,7 +88,9 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _mostly_utf8(sample: bytes) -> bool:
-    return 4 * len(_UTF8_SEQUENCE.findall(sample)) >= sample.decode("utf-8", "replace").count("\ufffd")
+    """Whether good UTF-8 has a few stray bytes in it, as after an edit in another program."""
+    good, stray = len(_UTF8_SEQUENCE.findall(sample)), sample.decode("utf-8", "replace").count("\ufffd")
+    return good >= 2 * stray or (good > 0 and not re.search(rb"[\x80-\xff]{5}", sample))
 
 
 def _other_script(sample: bytes) -> str | None:

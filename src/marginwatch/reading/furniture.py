@@ -10,17 +10,17 @@ import pyarrow.compute as pc
 from marginwatch.errors import InputError
 from marginwatch.reading.cells.dates import parse_date
 from marginwatch.reading.cells.numbers import parse_number
-from marginwatch.reading.cells.text import PADDING, fold, matches, tidy
-from marginwatch.reading.formats.sheet import Block, Row, Sheet
+from marginwatch.reading.cells.text import PADDING, fold, matches, quote, tidy
+from marginwatch.reading.formats.sheet import Block, Flaw, Row, Sheet
 from marginwatch.reading.headers import parse_header
 from marginwatch.reading.names import Names
 
-_SUMMARY = (
-    r"(?:grand |sub-? ?)?totals?|sum|summe|gesamt|average|avg|mean|median|mittelwert|moyenne|min|minimum|max|maximum"
-    r"|std|std\.? ?dev|st\.? ?dev|sd|standard deviation|count"
-)
+_TOTAL = r"(?:grand |sub-? ?)?totals?|sum|summe|gesamt|average|avg|mean|mittelwert|moyenne"
+_SUMMARY = rf"{_TOTAL}|median|min|minimum|max|maximum|std|std?\.? ?dev|sd|standard deviation|count"
+_IS_TOTAL = re.compile(rf"(?:{_TOTAL})[.: ]*", re.IGNORECASE)
 _IS_SUMMARY = re.compile(rf"(?:{_SUMMARY})(?: of .*| ?\(.*\))?[.: ]*|.* total", re.IGNORECASE)
 _LONGEST_FOOTER = 40
+_DIGIT = re.compile(r"\d")
 
 
 @dataclass
@@ -31,6 +31,7 @@ class Screen:
     header: Row
     numeric_columns: list[int]
     names: Names
+    name_column: int | None = None
     summaries: bool = True
     """Whether rows that begin with words such as Total or Mean are furniture."""
     skipped: list[int] = field(default_factory=list)
@@ -78,7 +79,7 @@ class Screen:
         if not cells:
             return row.line not in self.sheet.flaws
         numbers = any(parse_number(row.cell(column)) for column in self.numeric_columns)
-        summary = self.summaries and _IS_SUMMARY.fullmatch(cells[0]) and not self._is_among_labels(row, cells)
+        summary = self._is_summary(row, cells)
         remark = cells[0].startswith(("#", "//", "---", "===", "___", "***")) and not numbers
         ruled = len(row.cells) > 1 and not "".join(cells).strip("-–—=_:")
         if summary or remark or ruled or self._repeats_header(row, numbers):
@@ -86,12 +87,19 @@ class Screen:
             return True
         return False
 
-    def _is_among_labels(self, row: Row, cells: list[str]) -> bool:
-        """A parameter may be called "max", and a unit of time "min", in a row that is otherwise whole."""
-        if self.names.is_declared(cells[0]):
-            return True
+    def _is_summary(self, row: Row, cells: list[str]) -> bool:
+        """A parameter may be called "count" and a lot "SD", so a row that is otherwise whole needs more than a word."""
+        if not self.summaries or not _IS_SUMMARY.fullmatch(cells[0]) or self.names.is_declared(cells[0]):
+            return False
+        total = bool(_IS_TOTAL.fullmatch(cells[0]))
+        labelled = any(self.names.is_declared(c) or (parse_date(c) and not parse_number(c)) for c in cells[1:])
         whole = len(cells) >= len(self.header.filled())
-        return whole and any(parse_date(cell) and not parse_number(cell) for cell in cells[1:])
+        if labelled and total and whole:
+            reason = f"the row begins with {quote(cells[0])}, so it may be a summary of others. Remove or rename it."
+            self.sheet.flaws[row.line] = Flaw(reason, (self.sheet.separator or " | ").join(row.cells))
+            return False
+        named = self.name_column is not None and row.cell(self.name_column) == cells[0]
+        return total or not (labelled or (named and whole))
 
     def _repeats_header(self, row: Row, numbers: bool) -> bool:
         if [fold(cell) for cell in row.cells] == [fold(cell) for cell in self.header.cells]:
@@ -122,8 +130,13 @@ class Screen:
             return False
         if any(map(self.names.is_declared, cells)):
             return False
-        if cells[0].endswith(":") or cells[0].startswith("```") or re.match(r"[^\W\d][\w .]*: ", cells[0]):
-            return True
-        prose = " " in cells[0] or fold(cells[0]) in ("end", "eof", "ende", "notes", "confidential")
         numbers = any(parse_number(row.cell(column)) for column in self.numeric_columns)
-        return prose and not numbers and (len(cells) == 1 or 2 * len(cells) <= len(self.header.filled()))
+        width = len(self.header.filled())
+        if cells[0].endswith(":"):
+            return True
+        if cells[0].startswith("```") or re.match(r"[^\W\d][\w .]*: ", cells[0]):
+            return not numbers
+        prose = " " in cells[0] or fold(cells[0]) in ("end", "eof", "ende", "notes", "confidential")
+        # "about 9.5" in a column of numbers is a damaged reading, even in the last row.
+        figures = any(_DIGIT.search(row.cell(column)) for column in self.numeric_columns if column or width == 1)
+        return prose and not numbers and not figures and len(cells) <= max(1, width / 2)

@@ -10,11 +10,11 @@ from marginwatch.reading import limits
 from marginwatch.reading.binding import Binding, Candidate, bind
 from marginwatch.reading.cells.dates import EITHER, parse_date
 from marginwatch.reading.cells.numbers import parse_number
-from marginwatch.reading.cells.text import MISSING, quote
+from marginwatch.reading.cells.text import MISSING, fold, quote
 from marginwatch.reading.formats.sheet import Row, Sheet
 from marginwatch.reading.headers import meanings, named_field
 from marginwatch.reading.names import Names
-from marginwatch.reading.preamble import read_preamble
+from marginwatch.reading.preamble import read_preamble, units_row
 from marginwatch.reading.results import PreambleLine
 from marginwatch.reading.units import is_common_unit
 from marginwatch.reading.wide import bind_measurements
@@ -89,36 +89,49 @@ def _candidates(sheet: Sheet, source: Source) -> Iterator[tuple[int, Candidate]]
         return
     for index, row in enumerate(head[: 1 if sheet.keyed else limits.PREAMBLE_ROWS + 1]):
         if sheet.keyed or source.header_row in (None, row.line):
-            yield index, Candidate(row, head[index + 1 : index + 1 + _SAMPLE_ROWS])
+            yield index, Candidate(_with_upper_half(row, head[index - 1]), head[index + 1 : index + 1 + _SAMPLE_ROWS])
+
+
+def _with_upper_half(row: Row, above: Row) -> Row:
+    """In a header two rows high, a name that needs no second row stands in the upper one."""
+    if above.line != row.line - 1 or all(row.cells) or len(above.filled()) < 2 or above.filled()[0].endswith(":"):
+        return row
+    return Row(row.line, [row.cell(n) or above.cell(n) for n in range(max(len(row.cells), len(above.cells)))])
 
 
 def _best_header(sheet: Sheet, source: Source, names: Names, path: str) -> Layout | None:
     best, rows_of_data, looked_at = None, 0, 0
-    by_position = bool(source.columns) and all(isinstance(column, int) for column in source.columns.values())
+    numeric: list[int] = []
     for index, candidate in _candidates(sheet, source):
-        cells = candidate.row.filled()
-        if best and best.complete and any(parse_number(candidate.row.cell(c)) for c in best.binding.numeric_columns()):
-            rows_of_data += 1
-            if rows_of_data == 3:
+        row = sheet.head[index] if index >= 0 else candidate.row
+        cells = row.filled()
+        if any(parse_number(row.cell(column)) for column in numeric):
+            if (rows_of_data := rows_of_data + 1) == 3:
                 break
             continue
-        rows_of_data = 0
-        chosen = source.header_row is not None or sheet.keyed
-        if not chosen and _is_data(cells, source):
+        if source.header_row is None and not sheet.keyed and _is_data(cells, source):
+            continue
+        if best and numeric and units_row([row], numeric, names):
             continue
         if (looked_at := looked_at + len(cells)) > 4 * limits.COLUMNS:
             break
         layout = _best_kind(sheet, index, candidate, source, names, path)
-        # Numbered columns fit any row, so the header is the last one above the data.
-        if best is None or (layout.complete, layout.score + by_position) > (best.complete, best.score):
-            best = layout
+        # Of two equal rows with no data between them, the first was part of the preamble.
+        later_wins = layout.complete and not rows_of_data and not any(map(names.is_declared, cells[:1]))
+        if best is None or (layout.complete, layout.score + later_wins) > (best.complete, best.score):
+            best, rows_of_data = layout, 0
+            numeric = layout.binding.numeric_columns() if layout.complete else []
     return best
 
 
 def _is_data(cells: list[str], source: Source) -> bool:
+    """A row with a number in it is no header, unless it has several known names too."""
     if source.wide in ("ages", "serials") or source.wide_columns:
         return False
-    return any((number := parse_number(cell)) and not number.unit and not parse_date(cell) for cell in cells[:50])
+    if not any((number := parse_number(cell)) and not number.unit and not parse_date(cell) for cell in cells[:50]):
+        return False
+    mapped = {fold(str(header)) for header in source.columns.values() if isinstance(header, str)}
+    return sum(fold(cell) in mapped or any(named_field(kind, cell) for kind in KINDS) for cell in cells[:50]) < 2
 
 
 def _kinds(source: Source) -> list[Kind]:
@@ -238,7 +251,7 @@ def _what_is_lacking(layout: Layout | None, source: Source) -> str:
             return f"line {source.header_row} is empty or absent. Correct header_row in its [[source]]."
         return (
             "it has no row of headers. Add one, or number the columns in a [[source]]: "
-            "header_row = 0 and columns = { age = 1, value = 2 }."
+            'header_row = 0 and columns = { age = 1, value = 2 }. If the headers are ages, set wide = "ages".'
         )
     binding, row = layout.binding, layout.candidate.row
     shown = ", ".join(map(quote, row.filled()[:12])) + (", ..." if len(row.filled()) > 12 else "")

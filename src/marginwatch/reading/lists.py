@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -21,7 +22,7 @@ from marginwatch.reading.formats.sheet import Row, Sheet
 from marginwatch.reading.furniture import Screen
 from marginwatch.reading.headers import parse_header
 from marginwatch.reading.names import Names
-from marginwatch.reading.table import units_row
+from marginwatch.reading.preamble import units_row
 from marginwatch.schemas.config.base import suggestion
 
 LINE = "__line__"
@@ -33,7 +34,7 @@ _SYNONYMS = {
     "subsystem": ("subsystem name", "component"),
     "class": ("failure class",),
 }
-_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
+_THRESHOLD = re.compile(r"(?<![a-z])(?:lower|upper|low|high|min|max|minimum|maximum|limit|threshold)(?![a-z])", re.I)
 
 
 @dataclass(frozen=True)
@@ -112,8 +113,12 @@ def _keys(header: Row, model: type[BaseModel]) -> dict[int, _Key]:
             if any(other.path == key.path for other in keys.values()):
                 raise InputError(f"two columns give {'.'.join(key.path)}. Keep one.")
             keys[column] = key
-        elif cell and fold(cell) not in _REMARKS and not cell.startswith("#") and (hint := suggestion(cell, known)):
-            # Other columns are the user's own, but a misspelt threshold must not be dropped.
+        elif not cell.startswith("#") and (
+            ("lower" in known and _THRESHOLD.search(cell))
+            or any(SequenceMatcher(None, fold(cell[:99]), fold(k)).ratio() > 0.8 for k in known)
+        ):
+            # Other columns are the user's own, but a misspelt key or a threshold must not be dropped.
+            hint = suggestion(cell[:99], known) or " Rename it as a key, such as lower or upper."
             raise InputError(f"unknown column {quote(cell)}.{hint} If it is only a remark, start its header with #.")
     return keys
 

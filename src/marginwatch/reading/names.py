@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from unicodedata import normalize
 
 from marginwatch.reading.cells.text import fold, quote
+from marginwatch.reading.units import canonical
 from marginwatch.schemas.config.base import suggestion
 from marginwatch.schemas.kinds import KINDS
 
@@ -83,13 +84,17 @@ class Names:
         return {p.units for owners in self.owners.values() for p in owners.values() if p.units}
 
     @cached_property
+    def age_units(self) -> set[str]:
+        return {canonical(p.age_unit) for owners in self.owners.values() for p in owners.values()}
+
+    @cached_property
     def _by_header(self) -> dict[str, set[tuple[str | None, str]]]:
-        found = defaultdict(set)
+        found: dict[str, set[tuple[str | None, str]]] = defaultdict(set)
         for name, owners in self.owners.items():
             found[_header_key(name)].add((None, name))
             for subsystem in owners:
                 found[_header_key(f"{subsystem} {name}")].add((subsystem, name))
-        return found  # type: ignore[return-value]
+        return found
 
     def parameter_of_header(self, header: str) -> tuple[str | None, str] | None:
         """The subsystem, if it is named, and the parameter that a header such as "Tank / Wall" stands for."""

@@ -1,14 +1,17 @@
-"""The lines above a table, where machines and forms put what holds for every row."""
+"""The lines around a header, where machines and forms put what holds for every row."""
 
 import re
 
 from marginwatch.reading import units
+from marginwatch.reading.cells.dates import parse_date
 from marginwatch.reading.cells.numbers import parse_number
-from marginwatch.reading.cells.text import tidy
+from marginwatch.reading.cells.text import MISSING, tidy
 from marginwatch.reading.formats.sheet import Row
 from marginwatch.reading.headers import parse_header
+from marginwatch.reading.names import Names
 from marginwatch.reading.results import PreambleLine
 
+NO_UNIT = MISSING - {"nm"}
 _ASSIGNMENT = re.compile(r"([^:=]{1,80}?)\s*[:=]\s*(.+)", re.DOTALL)
 _IN_UNITS = re.compile(
     r"(?:values?|readings?|measurements?|results?|dimensions?|thickness\w*)(?: are| given)* (?:in |\()([^\s,;()]+)",
@@ -47,3 +50,15 @@ def unit_in_title(rows: list[Row]) -> str | None:
     """The unit of a remark such as "All readings in inches"."""
     stated = (found[1].rstrip(".") for row in rows for cell in row.cells for found in _IN_UNITS.finditer(cell[:500]))
     return next((unit for unit in stated if len(unit) > 1 and units.is_common_unit(unit)), None)
+
+
+def units_row(below: list[Row], numeric_columns: list[int], names: Names, keyed: bool = False) -> Row | None:
+    """The first row under a header, if it gives the units of the columns of numbers."""
+    if not below or (keyed and len(below) < 2):
+        return None
+    row = below[0]
+    if any(parse_number(cell) or parse_date(cell) or names.is_declared(cell) for cell in row.filled()):
+        return None
+    stated = [cell for column in numeric_columns if (cell := row.cell(column)).casefold() not in NO_UNIT]
+    familiar = any(cell[0] in "[(" or cell in names.declared_units or units.is_common_unit(cell) for cell in stated)
+    return row if familiar or (stated and all(map(units.is_unit, stated))) else None

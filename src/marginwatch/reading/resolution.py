@@ -17,6 +17,11 @@ from marginwatch.schemas.kinds import MEASUREMENTS, Field
 if TYPE_CHECKING:
     from marginwatch.schemas.config.margin import Parameter
 
+_BARE_PERCENTAGE = (
+    "value is a percentage, and 5% could be 5 or 0.05 on the scale of its thresholds. "
+    'Give the parameter units = "%" for 5, or units = "dimensionless" for 0.05.'
+)
+
 
 def resolve(chunk: Chunk, names: Names) -> None:
     """Spell names as they are declared, find each reading's subsystem, and convert units."""
@@ -98,6 +103,8 @@ def _apply_units(chunk: Chunk, field: Field, wanted: Text | None) -> None:
         if column and header and header[0] != HINTED and not units.same_unit(column, header):
             reason = f"the header gives {name} in {quote(header)} but the row in {quote(column)}. Correct one of them."
             problems[code] = Problem("data", reason)
+        elif target is None and wanted and cell == "%" and not (column or header):
+            problems[code] = Problem("config", _BARE_PERCENTAGE)
         elif target is None:
             if not reading and stated[0] != HINTED and units.canonical(stated) != "hour":
                 _note(chunk, number == code, f"{name} is given in {quote(stated)} and was not converted.")

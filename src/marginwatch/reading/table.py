@@ -10,16 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from marginwatch.errors import InputError
-from marginwatch.reading import limits, units
+from marginwatch.reading import limits
 from marginwatch.reading.cells.dates import parse_date
-from marginwatch.reading.cells.numbers import parse_number
-from marginwatch.reading.cells.text import MISSING, Text, quote, tidy
-from marginwatch.reading.formats.sheet import Block, Row
+from marginwatch.reading.cells.text import Text, quote, tidy
+from marginwatch.reading.formats.sheet import Block
 from marginwatch.reading.furniture import Screen
 from marginwatch.reading.headers import find_column, meanings
 from marginwatch.reading.layout import Layout, as_cell
 from marginwatch.reading.names import Names
-from marginwatch.reading.preamble import unit_in_title
+from marginwatch.reading.preamble import NO_UNIT, unit_in_title, units_row
 from marginwatch.reading.results import FileResult
 from marginwatch.schemas.config.sources import IGNORE, Source
 
@@ -46,7 +45,9 @@ class Table:
         self.sheet, self.binding, self.kind = layout.sheet, layout.binding, layout.binding.kind
         self.header, self.headers = layout.candidate.row, layout.candidate.headers
         self._types = {field.name: field.type for field in self.kind.fields}
-        self._screen = Screen(self.sheet, self.header, self.binding.numeric_columns(), names)
+        self._screen = Screen(
+            self.sheet, self.header, self.binding.numeric_columns(), names, self.binding.columns.get("parameter")
+        )
         self._units_row = units_row(layout.candidate.below, self.binding.numeric_columns(), names, self.sheet.keyed)
         self._start = self._units_row.line if self._units_row else self.header.line
         self._filters = [(self._column(header), {_key(v) for v in values}) for header, values in source.where.items()]
@@ -170,7 +171,7 @@ class Table:
         for key, unit in self.source.units.items():
             if key == name or (key not in self._types and column in find_column(self.headers, key)):
                 return unit
-        if self._units_row and (below := self._units_row.cell(column).strip("[]() ")).casefold() not in _NO_UNIT:
+        if self._units_row and (below := self._units_row.cell(column).strip("[]() ")).casefold() not in NO_UNIT:
             return below
         if in_header:
             return HINTED + in_header if not header.name and name != "value" else in_header
@@ -211,21 +212,6 @@ class Table:
         if unread and binding.wide:
             shown = ", ".join(quote(header.text) for header in unread[:20])
             self.note(f"Columns not read: {shown}. Declare them as parameters, or list them in wide_columns.")
-
-
-_NO_UNIT = MISSING - {"nm"}
-
-
-def units_row(below: list[Row], numeric_columns: list[int], names: Names, keyed: bool = False) -> Row | None:
-    """The first row under a header, if it gives the units of the columns of numbers."""
-    if not below or (keyed and len(below) < 2):
-        return None
-    row = below[0]
-    if any(parse_number(cell) or parse_date(cell) or names.is_declared(cell) for cell in row.filled()):
-        return None
-    stated = [cell for column in numeric_columns if (cell := row.cell(column)).casefold() not in _NO_UNIT]
-    familiar = any(cell[0] in "[(" or cell in names.declared_units or units.is_common_unit(cell) for cell in stated)
-    return row if familiar or (stated and all(map(units.is_unit, stated))) else None
 
 
 def some_lines(lines: list[int], count: int) -> str:

@@ -52,7 +52,7 @@ def _declared(candidate: Candidate, source: Source, names: Names) -> Binding:
     name, headers = _FIELDS[source.wide or "parameters"], candidate.headers
     found = {header: find_column(headers, header) for header in source.wide_columns}
     wide = [
-        WideColumn(column, {name: source.wide_columns[header]}, headers[column].unit)
+        WideColumn(column, {name: source.wide_columns[header]}, _unit(headers[column], name))
         for header, columns in found.items()
         for column in columns
     ]
@@ -75,6 +75,11 @@ def _declared(candidate: Candidate, source: Source, names: Names) -> Binding:
         if not columns
     ]
     return _widen(binding, wide) if wide else binding
+
+
+def _unit(header: Header, meaning: str) -> str | None:
+    """A header that is nothing but a unit, such as "second", gives one only where it stands for a parameter."""
+    return header.unit if header.name or meaning == "parameter" else None
 
 
 def _by_parameter(candidate: Candidate, columns: set[int], names: Names) -> list[WideColumn]:

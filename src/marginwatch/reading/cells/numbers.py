@@ -21,8 +21,8 @@ HUNDREDS, THOUSANDS = 16, 32
 """A whole number of three digits, or of more, without any mark."""
 BELOW, ABOVE = 64, 128
 
-_PLAIN = r"^-?[0-9]+(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]{1,2})?$"
-_UNSURE = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_PLAIN = r"^[-+]?[0-9]{1,100}(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]{1,2})?$"
+_UNSURE = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _CELL = re.compile(
     r"(?P<limit>[<>]=?|[≤≥])? *(?P<sign>[-+]?) ?(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)"
     r"(?:[eEdD](?P<exponent>[-+]?\d{1,3}))?(?P<minus>-?) *(?P<unit>.*)",

@@ -66,9 +66,15 @@ class _Guess:
         self.table = table
         self.binding = bind_measurements(table, None, Source(match="*"), Names(None))
         self.columns = self.binding.columns
-        if (column := self.columns.get("parameter")) is not None and self.readings() > 1:
+        if (column := self.columns.get("parameter")) is not None and self._names_items(column):
             del self.columns["parameter"]
             self.take("serial", [column])
+
+    def _names_items(self, column: int) -> bool:
+        """A column such as "Tag" names items, not parameters, where the parameters are found elsewhere."""
+        if "param" in fold(self.table.headers[column].text):
+            return False
+        return self.readings() > 1 or bool(self.free("parameter", numeric=False))
 
     def take(self, field: str, offers: Iterable[int]) -> None:
         if not self.binding.has(field) and (column := next(iter(offers), None)) is not None:
@@ -85,8 +91,7 @@ class _Guess:
 
     def readings(self) -> int:
         """How many quantities are measured, by the columns of numbers not yet explained."""
-        named = "parameter" in self.columns and fold(self.table.headers[self.columns["parameter"]].text) == "parameter"
-        return 1 if self.binding.has("value") or named else len(self.free(numeric=True))
+        return 1 if self.binding.has("value") else len(self.free(numeric=True))
 
     def spare(self, hint: str | None = None) -> list[int]:
         """Numbers can label rows only while others are left to be the readings."""

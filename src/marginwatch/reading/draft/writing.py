@@ -44,7 +44,7 @@ def draft_config(file: InputFile) -> str:
     readings = _readings(batch, title)
     subsystems = dict.fromkeys([*readings["subsystem"], *_named(batch, "subsystems")] or [title])
     lines = [
-        f"# Drafted from {_toml(file.name)}. Give each parameter a threshold, check the rest, and run `marginwatch run`.",
+        f"# Drafted from {_toml(file.name)}. Fill in the thresholds, check the rest, then `marginwatch run`.",
         "",
         f"system = {_toml(title)}",
         "horizons = [0, 5, 10, 15, 20, 30]   # years from today",

@@ -56,7 +56,7 @@ def open_sheets(
     sample = text[:4096]
     if not sample.strip() and not text.strip():
         raise InputError("it is empty. Export or copy it again.")
-    if len(sample) - len(sample.translate(None, _CONTROL)) > len(sample) / 50 or not sample.strip(b"\0"):
+    if len(sample) - len(sample.translate(None, _CONTROL)) > 2 + len(sample) / 50 or not sample.strip(b"\0"):
         raise InputError(f"it is not text, a workbook or Parquet. {_REMEDY}")
     if _MARKUP.match(sample):
         raise InputError(f"it is a web page or XML, whatever its extension. {_REMEDY}")

@@ -5,7 +5,7 @@ import pickle
 import re
 import sys
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 from typing import Any
 from xml.etree import ElementTree
@@ -14,7 +14,11 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, Shee
 
 SheetCells = tuple[str, bool, list[tuple[int, list[str]]]]
 """A sheet's name, whether it is hidden, and its filled rows with their numbers."""
+Special = tuple[int, int, str]
+"""The row and column, from 0, and the marker of a cell that is not shown as it is stored."""
 
+_ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_TEXT = re.compile(rb"""\bt=["'](?:s|inlineStr)""")
 _FILLED_CELL = re.compile(rb"<(?:\w+:)?c\s([^>]*)(?<!/)>(?!</)")
 _REFERENCE = re.compile(rb"""\br=["']([A-Z]+)(\d+)""")
 _STYLE = re.compile(rb"""\bs=["'](\d+)""")
@@ -43,7 +47,7 @@ def as_text(cell: Any) -> str:
 def read_cells(data: bytes, most_cells: int) -> list[SheetCells]:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        shown = _Appearance(data)
+        shown = _appearance(data)
         return [
             (about.name, about.visible != SheetVisibleEnum.Visible, list(_rows(book, about.name, shown, most_cells)))
             for about in book.sheets_metadata
@@ -54,21 +58,27 @@ def read_cells(data: bytes, most_cells: int) -> list[SheetCells]:
     except (RefusalError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # a panic in calamine is not an Exception
+        if "limit exceeded" in str(error):
+            raise _too_wide("a sheet", most_cells) from None
         raise RefusalError(f"it is damaged, or is not a workbook ({error}). Save it again as XLSX or CSV.") from None
 
 
-def _rows(book: CalamineWorkbook, name: str, shown: "_Appearance", most_cells: int) -> Iterator[tuple[int, list[str]]]:
+def _too_wide(what: str, most_cells: int) -> RefusalError:
+    remedy = "Delete stray cells far from the table, or save it as CSV."
+    return RefusalError(f"{what} spans more than the limit of {most_cells:,} cells. {remedy}")
+
+
+def _rows(
+    book: CalamineWorkbook, name: str, shown: Callable[[str], Iterator[Special]], most_cells: int
+) -> Iterator[tuple[int, list[str]]]:
     sheet = book.get_sheet_by_name(name)
     if sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > most_cells:
-        raise RefusalError(
-            f'sheet "{name}" spans more than the limit of {most_cells:,} cells. '
-            "Delete stray cells far from the table, or save it as CSV."
-        )
+        raise _too_wide(f'sheet "{name}"', most_cells)
     grid = [[as_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
-    for row, column, marker in shown.special_cells(name):
+    for row, column, marker in shown(name):
         grid += [[] for _ in range(row + 1 - len(grid))]
         grid[row] += [""] * (column + 1 - len(grid[row]))
-        grid[row][column] = _percent(grid[row][column]) if marker == "%" else marker
+        grid[row][column] = _as_shown(grid[row][column], marker)
     # A cell merged downwards belongs to each of its rows.
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         for below in grid[top + 1 : bottom + 1]:
@@ -77,61 +87,120 @@ def _rows(book: CalamineWorkbook, name: str, shown: "_Appearance", most_cells: i
     return ((number, cells) for number, cells in enumerate(grid, 1) if "".join(cells).strip())
 
 
-def _percent(stored: str) -> str:
+def _as_shown(stored: str, marker: str) -> str:
+    """The cell under a marker: "%", a run of zeros that pads a number, or an error to show instead."""
+    if marker.startswith("#"):
+        return marker
+    if marker != "%":
+        return stored.zfill(len(marker)) if stored.isdigit() else stored
     try:
         return f"{float(stored) * 100:.15g} %"
     except ValueError:
         return stored
 
 
-class _Appearance:
-    """What an XLSX shows but calamine drops: 0.05 displayed as 5%, error values, formulas never calculated."""
+def _marker(number_format: str) -> str | None:
+    if "%" in re.sub(r'"[^"]*"|[\\_].', "", number_format):
+        return "%"
+    return number_format if re.fullmatch("0{2,20}", number_format) else None
 
-    def __init__(self, data: bytes) -> None:
-        self._parts: dict[str, str] = {}
-        self._percent_styles: set[bytes] = set()
-        if not data.startswith(b"PK"):
-            return
-        self._archive = zipfile.ZipFile(io.BytesIO(data))
+
+# calamine gives what is stored. These find what the user sees instead: 5% for 0.05, 007 for 7, and error values.
+
+
+def _appearance(data: bytes) -> Callable[[str], Iterator[Special]]:
+    if not data.startswith(b"PK"):
+        return _xls_appearance(data)
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    return _ods_appearance(archive) if "content.xml" in archive.NameToInfo else _XlsxAppearance(archive).special_cells
+
+
+def _xls_appearance(data: bytes) -> Callable[[str], Iterator[Special]]:
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=data,
+        formatting_info=True,
+        ragged_rows=True,
+        logfile=io.StringIO(),
+        ignore_workbook_corruption=True,
+    )
+    formats = {key: _marker(shown.format_str or "") for key, shown in book.format_map.items()}
+    styles = {number: formats.get(style.format_key) for number, style in enumerate(book.xf_list)}
+
+    def special_cells(name: str) -> Iterator[Special]:
+        for row, cells in enumerate(book.sheet_by_name(name).get_rows()):
+            for column, cell in enumerate(cells):
+                if cell.ctype == xlrd.XL_CELL_ERROR:
+                    yield row, column, xlrd.error_text_from_code.get(cell.value, "#VALUE!")
+                elif cell.ctype == xlrd.XL_CELL_NUMBER and (marker := styles.get(cell.xf_index)):
+                    yield row, column, marker
+
+    return special_cells
+
+
+def _ods_appearance(archive: zipfile.ZipFile) -> Callable[[str], Iterator[Special]]:
+    xml = archive.read("content.xml")
+    special = b'value-type="percentage"' in xml or b'value-type="error"' in xml
+    tables = ElementTree.fromstring(xml).iter(f"{_ODS_TABLE}table") if special else ()
+    by_name = {table.get(f"{_ODS_TABLE}name"): table for table in tables}
+
+    def spans(members: Iterable[ElementTree.Element], what: str) -> Iterator[tuple[ElementTree.Element, range]]:
+        end = 0
+        for member in members:
+            start, end = end, end + int(member.get(f"{_ODS_TABLE}number-{what}-repeated", 1))
+            yield member, range(start, end)
+
+    def special_cells(name: str) -> Iterator[Special]:
+        for row, rows in spans(by_name[name].iter(f"{_ODS_TABLE}table-row") if name in by_name else (), "rows"):
+            for cell, columns in spans(row, "columns"):
+                types = {value for key, value in cell.attrib.items() if key.endswith("value-type")}
+                if types & {"percentage", "error"}:
+                    marker = "#" + "".join(cell.itertext()).lstrip("#") if "error" in types else "%"
+                    yield from ((r, c, marker) for r in rows for c in columns)
+
+    return special_cells
+
+
+class _XlsxAppearance:
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive, self._parts = archive, {}
         targets = {r.get("Id"): r.get("Target", "") for r in self._find("xl/_rels/workbook.xml.rels", "{*}*")}
         for sheet in self._find("xl/workbook.xml", "{*}sheets/{*}sheet"):
             target = next((targets.get(v, "") for k, v in sheet.attrib.items() if k.endswith("}id")), "")
-            self._parts[sheet.get("name", "")] = target[1:] if target.startswith("/") else f"xl/{target}"
-        formats = {"9", "10"} | {
-            custom.get("numFmtId")
-            for custom in self._find("xl/styles.xml", "{*}numFmts/{*}numFmt")
-            if "%" in re.sub(r'"[^"]*"|[\\_].', "", custom.get("formatCode", ""))
-        }
-        styles = self._find("xl/styles.xml", "{*}cellXfs/{*}xf")
-        self._percent_styles = {b"%d" % n for n, style in enumerate(styles) if style.get("numFmtId") in formats}
+            self._parts[sheet.get("name")] = target[1:] if target.startswith("/") else f"xl/{target}"
+        custom = self._find("xl/styles.xml", "{*}numFmts/{*}numFmt")
+        formats = {"9": "%", "10": "%"} | {f.get("numFmtId", ""): _marker(f.get("formatCode", "")) for f in custom}
+        styles = enumerate(self._find("xl/styles.xml", "{*}cellXfs/{*}xf"))
+        self._styles = {b"%d" % n: marker for n, style in styles if (marker := formats.get(style.get("numFmtId", "")))}
 
     def _find(self, part: str, path: str) -> list[ElementTree.Element]:
         if part not in self._archive.NameToInfo:
             return []
         return ElementTree.fromstring(self._archive.read(part)).findall(path)
 
-    def special_cells(self, sheet: str) -> Iterator[tuple[int, int, str]]:
-        if sheet not in self._parts or self._parts[sheet] not in self._archive.NameToInfo:
+    def special_cells(self, sheet: str) -> Iterator[Special]:
+        if self._parts.get(sheet) not in self._archive.NameToInfo:
             return
         xml = self._archive.read(self._parts[sheet])
-        if not (self._percent_styles or b't="e"' in xml or (b"f>" in xml and _UNCALCULATED.search(xml))):
+        if not (self._styles or b't="e"' in xml or (b"f>" in xml and _UNCALCULATED.search(xml))):
             return
         for cell in _FILLED_CELL.finditer(xml):
             style = _STYLE.search(cell[1])
             if _ERROR.search(cell[1]):
                 stored = _STORED.search(xml, cell.end(), cell.end() + 10_000)
-                marker = stored[1].decode() if stored else "#VALUE!"
+                marker = "#" + (stored[1].decode().lstrip("#") if stored else "VALUE!")
             elif b't="str"' not in cell[1] and _UNCALCULATED.match(xml, cell.end()):
                 marker = "#UNCALCULATED!"
-            elif style and style[1] in self._percent_styles:
-                marker = "%"
+            elif style and style[1] in self._styles and not _TEXT.search(cell[1]):
+                marker = self._styles[style[1]]
             else:
                 continue
             if reference := _REFERENCE.search(cell[1]):
-                yield int(reference[2]) - 1, column_number(reference[1]) - 1, marker
+                yield int(reference[2]) - 1, _column_number(reference[1]) - 1, marker
 
 
-def column_number(letters: bytes) -> int:
+def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
