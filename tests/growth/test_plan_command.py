@@ -36,8 +36,10 @@ def test_plan_needs_no_earlier_run_and_stores_nothing(tank, options, activities,
     assert not (tank / "marginwatch.duckdb").exists()
 
 
-def test_the_plan_in_words(tank):
+def test_the_plan_in_words_names_evidence_that_was_rejected(tank):
+    drop(tank, "misspelt.csv", "concern,result\nseel,fault found\n")
     text = cli("plan", tank).stdout
+    assert "misspelt.csv" in text
     assert "Tank [red]" in text and "Run: cycling." in text and "< the plan" in text
     assert "cannot be reached" in cli("plan", tank, "--target", 1).stdout
 

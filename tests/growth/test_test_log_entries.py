@@ -90,7 +90,7 @@ def test_only_an_estimate_under_the_target_is_flagged(settings, status):
 def test_a_late_turn_for_the_worse_is_not_averaged_away_by_early_growth():
     found = entry("time", [*(i**4 / 810 for i in range(1, 31)), *range(1005, 1080, 5)], "mtbf_target = 20")
     assert found["beta"] < 1 and found["mtbf"] > 20 > found["change_point"]["mtbf"]
-    assert found["flags"] == ["worsening", "target-missed"]
+    assert found["flags"] == ["worsening", "target-missed"] and "improving" not in found["statement"]
 
 
 def test_the_curve_ends_at_the_stated_bounds():

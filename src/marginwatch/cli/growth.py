@@ -23,6 +23,10 @@ def _finite(_context: click.Context, _parameter: click.Parameter, value: float |
 
 
 _AMOUNT = click.FloatRange(min=0)
+_NOTHING_TO_PLAN = (
+    "Nothing to plan. A subsystem needs a [[concern]], a mission_time, "
+    "and a reliability_target, a budget or a time_limit."
+)
 
 
 @click.command()
@@ -74,15 +78,25 @@ def plan(
             update={"growth": config.growth.model_copy(update={"solver_seconds": solver_seconds})}
         )
     plans = assess_plans(replace(inputs, config=config))
+    messages = _unused_evidence(paths) if plans else [_NOTHING_TO_PLAN]
     if as_json:
-        print_json({"as_of": inputs.as_of.isoformat(), "plans": plans})
-    elif plans:
-        console().print(plans_report(plans))
-    if not plans:
-        console(stderr=as_json).print(
-            "Nothing to plan. A subsystem needs a [[concern]], a mission_time, "
-            "and a reliability_target, a budget or a time_limit."
-        )
+        print_json({"as_of": inputs.as_of.isoformat(), "plans": plans, "messages": messages})
+    else:
+        console().print(plans_report(plans, messages))
+
+
+def _unused_evidence(paths: WorkspacePaths) -> list[str]:
+    """A rejected "fault found" would leave the plan too hopeful, so what was not used is named."""
+    from marginwatch.reading import inbox
+    from marginwatch.steps.checking import check_against
+
+    files = {found.name: found.path for found in inbox.scan(paths.inbox)}
+    verdicts = check_against(paths, files) if files else []
+    if not (unused := [each["path"] for each in verdicts if each["rejected"] or each["status"] == "rejected"]):
+        return []
+    others = f" and {len(unused) - 3:,} more files" if len(unused) > 3 else ""
+    names = ", ".join(unused[:3]) + others
+    return [f"Rejected or held rows of {names} are not in these figures. `marginwatch check` gives the reasons."]
 
 
 def _narrowed(config: Config, name: str | None, overrides: dict[str, float]) -> Config:

@@ -89,12 +89,11 @@ def _fit_lognormal(log_ages: np.ndarray, failures: np.ndarray, survivors: np.nda
     scatter = failures @ x**2
     design, weights = np.c_[-np.ones(len(x)), x][survivors > 0], survivors[survivors > 0]
 
-    def log_likelihood(point: np.ndarray) -> float:
-        offset, slope = point
-        if slope <= 0:
-            return -np.inf
-        failing = count * np.log(slope) - (slope**2 * scatter + count * offset**2) / 2
-        return failing + weights @ special.log_ndtr(-design @ point)
+    def log_likelihood(points: np.ndarray) -> np.ndarray:
+        offset, slope = points.T
+        with np.errstate(divide="ignore"):
+            failing = count * np.log(np.maximum(slope, 0)) - (slope**2 * scatter + count * offset**2) / 2
+        return failing + special.log_ndtr(-points @ design.T) @ weights
 
     point = np.array([0.0, 1.0])
     for _ in range(200):
@@ -114,7 +113,8 @@ def _fit_lognormal(log_ages: np.ndarray, failures: np.ndarray, survivors: np.nda
     rng = np.random.default_rng(0)
     steps = rng.standard_normal((2 * DRAWS, 2)) / np.sqrt(rng.chisquare(_PROPOSAL_FREEDOM, (2 * DRAWS, 1)))
     proposals = point + np.sqrt(_PROPOSAL_FREEDOM) * steps @ np.linalg.cholesky(np.linalg.inv(information)).T
-    log_weights = np.array([log_likelihood(proposal) for proposal in proposals]) - np.log(proposals[:, 1] ** 2)
+    log_weights = np.concatenate([log_likelihood(part) for part in np.array_split(proposals, 50)])
+    log_weights -= np.log(proposals[:, 1] ** 2)
     log_weights += (_PROPOSAL_FREEDOM / 2 + 1) * np.log1p((steps**2).sum(axis=1))
     offsets, slopes = proposals[np.searchsorted(np.cumsum(special.softmax(log_weights)), _EVEN_CHANCES)].T
     draws = np.array([spread / slopes, centre + spread * offsets / slopes])

@@ -25,7 +25,7 @@ def _from_tests(entry: Json) -> Iterator[tuple[str, str]]:
     if trend and trend["direction"] == "worsening":
         beta = "" if entry["beta"] is None else f"beta {entry['beta']:.3g}, "
         yield "worsening", f"Failures are coming faster ({beta}p = {trend['p_worsening']:.2g})."
-    elif turned and change["beta_after"] > max(change["beta_before"], 1):
+    elif change and change["worsening"]:
         yield "worsening", f"Failures have come faster since {amount(change['time'])} (p = {change['p_value']:.2g})."
     if target and target["status"] == "missed":
         if target["mtbf"] is None:

@@ -88,7 +88,8 @@ def _add_change_point(entry: Json, fit: growth.GrowthFit, settings: GrowthSettin
     if (change := growth.change_point(fit.log)) is None:
         return None
     significant = change.p_value < settings.significance
-    entry["change_point"] = {**plain(change), "significant": significant}
+    worsening = significant and change.beta_after > max(change.beta_before, 1)
+    entry["change_point"] = {**plain(change), "significant": significant, "worsening": worsening}
     if significant:
         entry["notes"].append(
             f"Beta changed from {change.beta_before:.3g} to {change.beta_after:.3g} at {amount(change.time)} "
@@ -123,7 +124,10 @@ def _statement(fit: growth.GrowthFit, entry: Json) -> str:
         text = f"MTBF {interval} after {seen}."
         if fit.beta is None:
             text = f"{seen} cannot fix a growth curve. At a constant rate the MTBF is {interval}."
-    text += trend_sentence(entry)
+    if (change := entry["change_point"]) and change["worsening"]:
+        text += f" Reliability has been worsening since {amount(change['time'])}."
+    else:
+        text += trend_sentence(entry)
     if (target := entry["target"]) and target["test_time_needed"]:
         how = "at this rate of growth" if fit.failures else "without a failure"
         each = " on each unit" if fit.log.units > 1 else ""

@@ -26,8 +26,8 @@ def summary(document: Json) -> RenderableType | None:
     return Group(*parts) if parts else None
 
 
-def plans_report(plans: list[Json]) -> RenderableType:
-    return Group(*(part for plan in plans for part in _plan(plan)))
+def plans_report(plans: list[Json], messages: list[str]) -> RenderableType:
+    return Group(*(part for plan in plans for part in _plan(plan)), *(line(message, "bold") for message in messages))
 
 
 def _amount(value: float | None) -> str:
@@ -43,7 +43,7 @@ def _chance(value: float | None) -> str:
 
 def _tests(growth: list[Json]) -> RenderableType:
     def urgency(entry: Json) -> int:
-        return -(_trend(entry) == "WORSENING") - _target(entry).endswith("MISSED")
+        return -_trend(entry).startswith("WORSENING") - _target(entry).endswith("MISSED")
 
     rows = []
     for entry in sorted(growth, key=urgency) if len(growth) > MOST_IN_SUMMARY else growth:
@@ -71,6 +71,9 @@ def _tests(growth: list[Json]) -> RenderableType:
 
 def _trend(entry: Json) -> str:
     direction = entry["trend"]["direction"] if entry["trend"] else "-"
+    change = entry["change_point"]
+    if direction != "worsening" and change and change["worsening"]:
+        return "WORSENING lately"
     return direction.upper() if direction == "worsening" else direction
 
 
