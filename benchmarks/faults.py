@@ -32,7 +32,7 @@ _FORKS.set_forkserver_preload(
     ["benchmarks.faults", "great_expectations", "pandera.pandas", "apprise", "marginwatch.cli.app"]
     + [f"marginwatch.steps.{name}" for name in ("framing", "surveying", "intake", "assessing")]
 )
-_KILLS_A_WORKSPACE = 10
+_KILLS_A_WORKSPACE = 17
 _TRACEBACK = 70
 
 
@@ -69,7 +69,7 @@ def kills(folder, count, seed):
             while tally["kills"] < goal and trial.has_healthy_subsystems():
                 trial.turn_one_red()
                 process = _start(trial)
-                process.join(draw.uniform(0, length))
+                process.join(draw.uniform(0, 1.1 * length))
                 process.kill()
                 process.join()
                 if process.exitcode == -signal.SIGKILL:

@@ -38,6 +38,7 @@ from marginwatch.workspace import WorkspacePaths
 log = logging.getLogger("prefect.marginwatch")
 
 _POLL_SECONDS = 3
+_REPEAT = "repeating a crashed run"
 _UNDER_WAY = (StateType.PENDING, StateType.RUNNING, StateType.CANCELLING)
 
 
@@ -103,9 +104,9 @@ class Deployment:
         limit = datetime.now(UTC) - timedelta(minutes=minutes)
         return any(run.start_time and run.start_time < limit for run in await self.runs(StateType.RUNNING))
 
-    async def latest_crash(self) -> UUID | None:
+    async def latest_crash(self) -> FlowRun | None:
         runs = await self.runs(StateType.CRASHED, limit=1)
-        return runs[0].id if runs else None
+        return runs[0] if runs else None
 
 
 async def _register(runner: Runner, paths: WorkspacePaths, schedule: Schedule) -> UUID:
@@ -143,9 +144,8 @@ class Housekeeper:
             self.schedule = schedule
         self.config_saved_at = saved_at
 
-    async def keep_house(self) -> None:
+    async def keep_house(self, inbox: InboxWatch) -> None:
         deployment, run_wanted = self.deployment, False
-        inbox = InboxWatch(self.paths.inbox, seen_until=await deployment.last_start())
         known_crash = await deployment.latest_crash()
         while True:
             await asyncio.sleep(_POLL_SECONDS)
@@ -154,10 +154,12 @@ class Housekeeper:
                 await deployment.merge_late_runs()
                 if await deployment.is_overrunning(self.schedule.timeout_minutes):
                     os._exit(OVERRUN_STATUS)  # `serve` ends the run with the rest of this process group
-                if (crash := await deployment.latest_crash()) not in (None, known_crash):
+                if (crash := await deployment.latest_crash()) and not (known_crash and known_crash.id == crash.id):
                     known_crash = crash
                     error = MarginwatchError("Its process was killed or crashed, perhaps for lack of memory.")
                     await asyncio.to_thread(report_failure, self.paths, None, error)
+                    if _REPEAT not in crash.tags:  # once only, or a run that always crashes would never rest
+                        await deployment.request_run(_REPEAT)
                 run_wanted = run_wanted or (self.schedule.on_new_file and await asyncio.to_thread(inbox.has_news))
                 if run_wanted:
                     await deployment.request_run("new file")
@@ -174,8 +176,11 @@ async def _main(paths: WorkspacePaths, schedule: Schedule) -> None:
         if await deployment.close_killed_runs() or await deployment.missed_a_run(schedule):
             await deployment.request_run("catching up")
         log.info("The next run is at %s.", schedule.tick_after(datetime.now(UTC)).strftime("%Y-%m-%d %H:%M:%S %Z"))
+        # A run that is already waiting will take in whatever came during the downtime.
+        seen_until = datetime.now(UTC) if await deployment.waiting() else await deployment.last_start()
+        inbox = InboxWatch(paths.inbox, seen_until)
         keeper = Housekeeper(runner, deployment, schedule)
-        duties = [asyncio.create_task(runner.start()), asyncio.create_task(keeper.keep_house())]
+        duties = [asyncio.create_task(runner.start()), asyncio.create_task(keeper.keep_house(inbox))]
         # Either one ending ends this process, and `serve` starts a fresh one.
         ended, _ = await asyncio.wait(duties, return_when=asyncio.FIRST_COMPLETED)
         ended.pop().result()

@@ -44,7 +44,7 @@ def test_serve_fires_on_schedule_and_outlives_its_server(tmp_path, webhook, monk
 
 
 def test_one_run_catches_up_and_a_killed_runner_is_replaced(tmp_path, prefect, webhook):
-    directory = plant(tmp_path, far_off("on_new_file = true") + channel("hook", webhook.url))
+    directory = plant(tmp_path, far_off("on_new_file = true\n[alerts]\nfailed = true") + channel("hook", webhook.url))
     run(directory, "--as-of", date.today() - timedelta(days=3))
     with serving(directory) as (process, said):
         [caught_up] = wait_for(lambda: prefect.runs_in_state(directory, "COMPLETED"))
@@ -59,7 +59,12 @@ def test_one_run_catches_up_and_a_killed_runner_is_replaced(tmp_path, prefect, w
         assert "The runner has stopped" in said()
 
         turn_red(directory)
-        wait_for(lambda: webhook.alerts, what="the run that a new file starts")
+        wait_for(lambda: prefect.runs_in_state(directory, "RUNNING"), what="the run that a new file starts")
+        for flow_process in child(directory, "marginwatch.flows.runner").children():
+            flow_process.kill()
+        wait_for(
+            lambda: {alert["kind"] for alert in webhook.alerts} == {"failed", "red"}, what="the repeat of that run"
+        )
 
         process.kill()
         wait_for(lambda: not processes_in(directory), 30, "the children of a killed `serve` to end")
