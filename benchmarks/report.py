@@ -56,9 +56,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--huge", action="store_true", help="add a fleet of 100,000 parameters")
     fleets = FLEETS + [HUGE_FLEET] * parser.parse_args().huge
-    print(
-        "| Parameters | Readings each | Subsystems | MB | Write, CPU s | / json.dumps | Open, s | Open, CPU s | / small |"
-    )
+    print("| Parameters | Readings each | Subsystems | MB | Write, CPU s | / json.dumps ", end="")
+    print("| Open, s | Open, CPU s | / small |")
     print("|---:" * 9 + "|")
     small = None
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from datetime import date, timedelta
 from pathlib import Path
 
 from PIL import Image
@@ -18,7 +19,10 @@ def main():
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
         fleet = Path(folder) / "fleet"
         subprocess.run([command, "init", fleet, "--example", "fleet"], check=True, stdout=subprocess.DEVNULL)
-        subprocess.run([command, "run", fleet, "--direct"], check=True, stdout=subprocess.DEVNULL)
+        # An earlier run gives the page something to compare with.
+        for day in (date.today() - timedelta(days=3 * 365), date.today()):
+            run = [command, "run", fleet, "--direct", "--as-of", day.isoformat()]
+            subprocess.run(run, check=True, stdout=subprocess.DEVNULL)
         faults = []
         page = visit(browser, fleet / "reports" / "latest.html", faults, viewport={"width": WIDTH, "height": 900})
         box = page.locator("#watch-list").bounding_box()

@@ -127,6 +127,27 @@ def _record(seal, tail):
     }
 
 
+def awkward():
+    """Series that are hard to draw, one to a subsystem."""
+    flat = surveys("", "p", 1, 0, 0)
+    cases = {
+        "constant": (flat, {"lower": 0}),
+        "tiny": (surveys("", "p", 5, -0.1, 0.05).eval("value = value * 1e-9"), {"lower": 2e-9}),
+        "huge": (surveys("", "p", 5, -0.1, 0.05).eval("value = value + 1e12"), {"lower": 1e12 + 2}),
+        "one reading": (flat.head(1), {"upper": 2}),
+        "no readings": (flat.head(0), {"upper": 2}),
+        "born past the limit": (flat, {"lower": 3, "initial": 1}),
+        "cycles": (surveys("", "p", 5, 0.1, 0.05), {"upper": 9, "age_unit": "cycles"}),
+    }
+    config = {
+        "system": "Awkward series",
+        "subsystem": [{"name": name} for name in cases],
+        "parameter": [{"subsystem": name, "name": "p", **keys} for name, (_, keys) in cases.items()],
+    }
+    rows = pd.concat([frame.assign(subsystem=name) for name, (frame, _) in cases.items()], ignore_index=True)
+    return assessed(config, measurements=rows)
+
+
 def alerts(tail=""):
     channel = {"name": "duty" + tail, "delivered_at": None, "withdrawn": False, "error": "refused" + tail}
     acknowledged = {"at": "2026-03-01T07:00:00Z", "by": "duty" + tail, "note": "Seen" + tail}

@@ -14,6 +14,7 @@ from python_calamine import CalamineWorkbook
 from marginwatch.errors import MarginwatchError, UsageError
 from marginwatch.report import tables
 from marginwatch.report.export import FORMATS, export, write_table
+from tests import support
 from tests.report import simulated
 
 FORMULAS = ["=1+1", "+1+1", "-1+1", "@SUM(A1)", "\t=1+1", "\r=1+1", " =1+1", "#N/A", "a\r=1+1", "bell\x07"]
@@ -106,3 +107,17 @@ def test_a_wrong_request_names_the_remedy_and_writes_nothing(review, tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(MarginwatchError, match="Cannot write"):
         export(review.document, tmp_path / "file" / "results.csv")
+
+
+def test_the_command_exports_the_stored_assessment(tmp_path):
+    toml = 'system = "S"\n[[subsystem]]\nname = "=Tank"\n[[parameter]]\nsubsystem = "=Tank"\nname = "wall"\nlower = 6\n'
+    readings = simulated.surveys("=Tank", "wall", 9.5, -0.1, 0.05)[["parameter", "age", "value"]].to_csv(index=False)
+    folder, target = support.workspace(tmp_path, toml, {"wall.csv": readings}), tmp_path / "out" / "results.csv"
+    assert support.cli("export", folder, "--to", target).exit_code != 0
+    cells = support.run(folder)["parameters"][0]["cells"]
+
+    assert support.cli("export", folder, "--to", target).exit_code == 0
+    assert [(row["subsystem"], float(row["ei"])) for row in read_csv(target)] == [("'=Tank", it["ei"]) for it in cells]
+    for refused in (folder / "inbox" / "wall.csv", tmp_path / "results.txt"):
+        assert support.cli("export", folder, "--to", refused).exit_code == 2
+    assert (folder / "inbox" / "wall.csv").read_text() == readings

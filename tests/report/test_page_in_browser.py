@@ -184,6 +184,22 @@ def test_rows_built_by_the_script_read_as_the_written_ones(open_page, review_pag
     assert "Only the 0 most urgent of 5 subsystems" in (tmp_path / "page.html").read_text("utf-8")
 
 
+def test_awkward_series_open_with_every_reading_in_the_frame(open_page, tmp_path):
+    result = simulated.awkward()
+    write_report(tmp_path / "page.html", result.document, result.charts)
+    page = open_page(tmp_path / "page.html")
+    marks = np.split(result.charts.mark, result.charts.offsets[1:-1])
+    for entry, mark in zip(result.document["parameters"], marks, strict=True):
+        row(page, entry["subsystem"]).locator(".cell").first.click()
+        expect(page.locator(".panel .lead")).to_have_text(entry["explanation"])
+        assert not re.search(r"\b(NaN|undefined|null|Infinity)\b", page.inner_text(".panel"))
+        if count := np.count_nonzero(mark == 0):
+            points = drawn_points(page, ".forecast .plot path.points")
+            x, y, width, height = map(float, page.get_attribute(".forecast .plot > svg", "viewBox").split())
+            assert len(points) == count
+            assert (points >= [x, y]).all() and (points <= [x + width, y + height]).all()
+
+
 def test_a_thinned_series_says_so(open_page, tmp_path):
     fleet = simulated.large_fleet(1, 20_000, 1)
     write_report(tmp_path / "page.html", fleet.document, fleet.charts)

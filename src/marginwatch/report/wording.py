@@ -72,11 +72,19 @@ def number(value: float | None, digits: int = 4) -> str:
         mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
         return f"{_trimmed(mantissa)}e{int(exponent):+d}".replace("-", "−")
     decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
-    return _trimmed(f"{value:,.{decimals}f}").replace("-", "−")
+    tipped = math.nextafter(value, 2 * value)  # a half rounds up, as it does in the page's script
+    return _trimmed(f"{tipped:,.{decimals}f}").replace("-", "−")
 
 
 def _trimmed(text: str) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def cost_text(cost: float | None) -> str:
+    """An expected cost. The far tail of a fit gives figures like 1e-70, which mean only "next to nothing"."""
+    if cost is None:
+        return "unknown"
+    return "<0.01" if 0 < cost < 0.01 else number(0 if -0.01 < cost < 0 else cost, 3)
 
 
 def index_text(value: float | None) -> str:

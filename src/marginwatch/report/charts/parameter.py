@@ -41,7 +41,7 @@ def parameter_chart(entry: Json, charts: Charts, index: int) -> Chart:
     for code, look in _MARKS.items():
         if (mark == code).any():
             layers.append(Layer("points", x=age[mark == code].tolist(), y=value[mark == code].tolist(), **look))
-    layers += _moments(entry)
+    layers += _judgement(entry) + _moments(entry)
 
     notes = []
     if len(shown) < len(placed):
@@ -65,7 +65,7 @@ def _limits(entry: Json) -> list[Layer]:
         if entry[key] is not None:
             look: dict[str, Any] = {"y": [entry[key]], "side": "below" if key == "lower" else "above"}
             layers.append(Layer("beyond", "limit", **look))
-            layers.append(Layer("level", "limit", f"{key.capitalize()} limit {number(entry[key], 8)}", **look))
+            layers.append(Layer("level", "limit", f"{key.capitalize()} limit {number(entry[key], 14)}", **look))
     return layers
 
 
@@ -77,6 +77,15 @@ def _unit_paths(age: NDArray[Any], value: NDArray[Any], unit: NDArray[Any]) -> l
         ages += [*age[unit == code].tolist(), None]
         values += [*value[unit == code].tolist(), None]
     return [Layer("line", "faint", "One unit's path", ages, values)] if ages else []
+
+
+def _judgement(entry: Json) -> list[Layer]:
+    """A judgement that holds only after a planned replacement says nothing of the life that is drawn."""
+    judgement = entry.get("judgement")
+    planned = [it["date"] for it in entry.get("events", ()) if (it["kind"], it["state"]) == ("replacement", "planned")]
+    if not judgement or any(day <= (judgement["holds_from"] or "") for day in planned):
+        return []
+    return [Layer("line", "event", "Judgement", judgement["ages"], judgement["values"], dashed=True)]
 
 
 def _moments(entry: Json) -> list[Layer]:

@@ -10,7 +10,7 @@ from marginwatch.report.charts.model import Axis, Chart, Layer, Numbers
 from marginwatch.report.wording import number, printable
 
 WIDTH, TOP, BOTTOM, LEFT, RIGHT = 720, 52, 330, 78, 700
-LETTER = 6.4
+LETTER = 6.8
 TONES = {
     "fit": "#1f5fbf",
     "reading": "#2b3440",
@@ -161,6 +161,10 @@ def _path(layer: Layer, outline: str) -> str:
 
 def _captions(layers: Sequence[Layer], across: Scale, down: Scale) -> Iterator[str]:
     taken: list[tuple[float, float, float]] = []
+
+    def clashes(x: float, y: float, width: float) -> bool:
+        return any(x < right and left < x + width and abs(y - row) < 13 for left, right, row in taken)
+
     for layer in layers:
         if not layer.label or layer.kind not in ("level", "moment"):
             continue
@@ -174,8 +178,9 @@ def _captions(layers: Sequence[Layer], across: Scale, down: Scale) -> Iterator[s
             moment = across.pixel(layer.x[0])
             if moment is None or not LEFT <= moment <= RIGHT:
                 continue
-            x, y = min(moment - width / 2, WIDTH - width), TOP - 6
-        while any(x < right and left < x + width and abs(y - row) < 13 for left, right, row in taken):
+            starts = [min(start, WIDTH - width) for start in (moment - width / 2, moment - width + 4, moment - 4)]
+            x, y = next((start for start in starts if not clashes(start, TOP - 6, width)), starts[0]), TOP - 6
+        while clashes(x, y, width):
             y += 14
         taken.append((x, x + width, y))
         yield _text(x + width / 2, y, layer.label, layer.tone, 'text-anchor="middle"')

@@ -42,6 +42,8 @@ class Row:
     """The position of its first red or black cell."""
     zero_margin_dates: dict[str, str]
     """Of each parameter that has one."""
+    replacements: dict[str, str]
+    """The date of each parameter's next planned replacement."""
     flags: list[tuple[str, bool]]
     """The label of each kind of flag, and whether it is grave."""
 
@@ -51,10 +53,11 @@ class Row:
 
     @property
     def subtitle(self) -> str:
-        """Today's driver, and how many parameters are blue where a worse colour hides them."""
+        """Today's driver, the blues that a worse colour hides, and the replacement behind a later recovery."""
         today = self.subsystem["cells"][0]
         hidden = f" · {today['blue']} blue" if today.get("blue") and today["colour"] != "blue" else ""
-        return (today["driver"] or "no parameters") + hidden
+        planned = f" · replacement {min(self.replacements.values())[:4]}" if self.replacements else ""
+        return (today["driver"] or "no parameters") + hidden + planned
 
     def urgency(self) -> tuple[object, ...]:
         cells = self.subsystem["cells"]
@@ -103,15 +106,20 @@ def flag_label(kind: str) -> str:
 def watch_rows(document: Json) -> list[Row]:
     """Most urgent first."""
     dates: dict[str, dict[str, str]] = {}
+    replacements: dict[str, dict[str, str]] = {}
     for entry in document["parameters"]:
+        events = entry.get("events", ())
+        if planned := [it["date"] for it in events if (it["kind"], it["state"]) == ("replacement", "planned")]:
+            replacements.setdefault(entry["subsystem"], {})[entry["name"]] = min(planned)
         if day := entry.get("zero_margin_date"):
             dates.setdefault(entry["subsystem"], {})[entry["name"]] = day
     rows = []
     for position, subsystem in enumerate(document["subsystems"]):
         reds = (index for index, cell in enumerate(subsystem["cells"]) if cell["colour"] in RED_OR_WORSE)
+        name = subsystem["name"]
         kinds = dict.fromkeys(flag["kind"] for flag in subsystem.get("flags", ()))
         flags = [(flag_label(kind), kind in GRAVE_FLAGS) for kind in kinds]
-        rows.append(Row(position, subsystem, next(reds, None), dates.get(subsystem["name"], {}), flags))
+        rows.append(Row(position, subsystem, next(reds, None), dates.get(name, {}), replacements.get(name, {}), flags))
     return sorted(rows, key=Row.urgency)
 
 
@@ -194,10 +202,12 @@ def _red_item(row: Row, position: int, as_of: str) -> Item:
         if endangered := row.subsystem.get("endangers"):
             more = f" and {len(endangered) - 3} more" if len(endangered) > 3 else ""
             text += f" Endangers: {', '.join(endangered[:3])}{more}."
+        if driver in row.replacements:
+            text += f" Replacement is planned for {day_text(row.replacements[driver])}."
         return Item(0, cell["colour"], f"{cell['colour'].capitalize()} today", name, link_to(name), text)
     if cell["cause"] == "no-knowledge":
-        text = f"too little is known about {driver}, and nothing is planned to find out."
-    elif (day := row.zero_margin_dates.get(driver)) and day > as_of:
+        text = f"too little is known about {driver}; by then it will have been so for too long."
+    elif (day := row.zero_margin_dates.get(driver)) and as_of < day < row.replacements.get(driver, "9999"):
         text = f"{driver} may reach zero margin as early as {day_text(day)}."
     else:
         text = f"{driver}: {cause_text(cell['cause'])} by then."
@@ -214,6 +224,9 @@ def _pipeline_items(document: Json, alerts: list[Json]) -> list[Item]:
     if quality.get("conflict_count"):
         faults.append(f"{counted(quality['conflict_count'], 'conflict')} between files")
     items = [Item(3, "flag", "data", "Data quality", "#quality", f"{', '.join(faults)}.")] if faults else []
-    if waiting := sum(not alert.get("delivered") for alert in alerts):
+    if unrouted := sum(not alert["channels"] and not alert["acknowledged"] for alert in alerts):
+        text = f"{counted(unrouted, 'alert')} went to nobody, for want of a channel."
+        items.append(Item(6, "flag", "not sent", "Alerts", "#alerts", text))
+    if waiting := sum(any(not (to["delivered_at"] or to["withdrawn"]) for to in alert["channels"]) for alert in alerts):
         items.append(Item(3, "flag", "undelivered", "Alerts", "#alerts", f"{counted(waiting, 'alert')} not delivered."))
     return items

@@ -44,11 +44,11 @@ def quantise(
     if filled.any():
         low[filled] = np.minimum.reduceat(values, offsets[:-1][filled])
         high[filled] = np.maximum.reduceat(values, offsets[:-1][filled])
-    finest = np.maximum(np.maximum(np.abs(low), np.abs(high)) * 1e-13, 1e-300)
+    finest = np.maximum(np.maximum(np.abs(low), np.abs(high)) * 1e-15, 1e-300)
     step = 10.0 ** np.ceil(np.log10(np.maximum(high / LEVELS - low / LEVELS, finest)))
     origin = np.rint(low / step) * step
     codes = np.rint((values - np.repeat(origin, counts)) / np.repeat(step, counts))
-    return codes.astype(np.uint16), origin, step
+    return codes.clip(min=0).astype(np.uint16), origin, step
 
 
 def shortened(values: NDArray[Any]) -> NDArray[np.float32]:

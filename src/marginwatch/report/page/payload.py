@@ -24,7 +24,7 @@ BLOCK_SIZE = 100
 POINT_BUDGET = 2_500_000
 """Readings in the whole page, unless that leaves a parameter fewer than `FEWEST_POINTS`."""
 FEWEST_POINTS = 200
-CELL_NUMBERS = ("age", "ei_estimate", "ac_lower", "ac_upper", "failure_probability", "reliability")
+CELL_NUMBERS = ("age", "ei_estimate", "failure_probability")
 NO_COLOUR = 255
 
 
@@ -115,7 +115,10 @@ def _details(parameters: Sequence[Json]) -> tuple[Json, dict[str, NDArray[Any]]]
         "entries": [{**entry, "cells": None} for entry in parameters],
         "judged": [position for position, cell in enumerate(cells) if cell.get("basis") == "judgement"],
     }
-    return header, {key: _singles([cell.get(key) for cell in cells]) for key in CELL_NUMBERS}
+    arrays: dict[str, NDArray[Any]] = {key: _singles([cell.get(key) for cell in cells]) for key in CELL_NUMBERS}
+    # A bound may differ from its limit only in the tenth digit, as a clock's frequency does.
+    bounds = {key: np.array([cell.get(key) for cell in cells], dtype=np.float64) for key in ("ac_lower", "ac_upper")}
+    return header, arrays | bounds
 
 
 def _readings(charts: Charts, span: slice, most: int) -> dict[str, NDArray[Any]]:

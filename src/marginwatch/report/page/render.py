@@ -119,6 +119,7 @@ def environment(undefined: type[Undefined] = ChainableUndefined) -> Environment:
     )
     writers: dict[str, Callable[..., str]] = {
         "number": wording.number,
+        "cost": wording.cost_text,
         "percent": wording.percent,
         "index": wording.index_text,
         "day": wording.day_text,

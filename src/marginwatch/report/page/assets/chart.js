@@ -121,7 +121,9 @@ function captions(layers, frame) {
     } else {
       const moment = frame.x(layer.x[0]);
       if (!(moment >= frame.left && moment <= frame.right)) return null;
-      Object.assign(box, { x: Math.max(2, Math.min(moment - box.width / 2, frame.right - box.width + 8)), y: frame.top - 6 });
+      const starts = [moment - box.width / 2, moment - box.width + 8, moment - 8].slice(0, layer.optional ? 1 : 3);
+      const places = starts.map((x) => ({ ...box, x: Math.max(2, Math.min(x, frame.right - box.width + 12)), y: frame.top - 6 }));
+      Object.assign(box, places.find((place) => !clashes(place)) ?? places[0]);
     }
     if (layer.optional && clashes(box)) return null;
     while (clashes(box)) box.y += box.y < frame.top ? 19 : 13;

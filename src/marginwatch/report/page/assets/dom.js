@@ -28,7 +28,7 @@ function number(value, digits = 4) {
   if (size === 0) return "0";
   if (size >= 1e9 || size < 1e-4) return minus(Number(value.toPrecision(digits)).toExponential());
   const whole = Math.floor(Math.log10(size)) + 1;
-  return minus(value.toLocaleString("en", { maximumSignificantDigits: Math.max(digits, whole), roundingMode: "halfEven" }));
+  return minus(Number(value.toPrecision(Math.max(digits, whole))).toLocaleString("en", { maximumSignificantDigits: 15 }));
 }
 
 // As many digits as it takes to tell apart values that are `step` apart.
@@ -45,6 +45,8 @@ function indexText(value) {
   if (Math.abs(value) >= 100) return value > 0 ? ">99" : "<−99";
   return minus(value.toFixed(2));
 }
+
+const costText = (cost) => (!known(cost) ? "unknown" : cost > 0 && cost < 0.01 ? "<0.01" : number(cost, 3));
 
 function percent(share) {
   if (!known(share)) return "–";

@@ -16,7 +16,7 @@ const colourChip = (colour) => html("span", { class: `chip ${colour.name}` }, `$
 function valueText(parameter, value) {
   const margin = least([parameter.lower, parameter.upper].map((limit) => (known(limit) ? Math.abs(parameter.iac - limit) : null)));
   const digits = Math.ceil(Math.log10(Math.abs(value) / margin)) + 3;
-  return number(value, known(digits) ? Math.max(4, Math.min(7, digits)) : 4);
+  return number(value, known(digits) ? Math.max(4, Math.min(15, digits)) : 4);
 }
 
 function factList(parameter) {
@@ -25,8 +25,10 @@ function factList(parameter) {
   const moment = (day, age) => (day ? zeroDateText(day) : known(age) && `at ${number(age)} ${ageUnit}`);
   const rate = (value) => known(value) && `${value > 0 ? "+" : ""}${number(value, 3)} ${units ?? ""} per ${ageUnit.replace(/s$/, "")}`;
   const followed = parameter.n_units ? ` from ${counted(parameter.n_units, "unit")}` : "";
+  const zero = moment(parameter.zero_margin_date, parameter.zero_margin_age);
+  const forestalled = plannedReplacements(parameter).some((event) => event.date < parameter.zero_margin_date);
   const facts = [
-    ["Zero margin (bound)", moment(parameter.zero_margin_date, parameter.zero_margin_age) || (model && "not foreseen")],
+    ["Zero margin (bound)", zero ? `${zero}${forestalled ? ", unless replaced" : ""}` : model && "not foreseen"],
     ["Zero margin (estimate)", moment(parameter.zero_margin_date_estimate, parameter.zero_margin_age_estimate)],
     ["Next inspection", moment(parameter.next_inspection_date, parameter.next_inspection_age), parameter.overdue && "overdue"],
     ["To clear it", parameter.samples_needed && `about ${counted(parameter.samples_needed, "more reading")}`],
@@ -85,7 +87,7 @@ function shareTable(parameter) {
 function eventList({ events = [], judgement }) {
   const items = events.map((event) => html("li", {},
     html("span", { class: event.state === "missed" ? "flag" : "tag" }, event.state),
-    html("span", {}, `${dayText(event.date)}: ${event.kind}`, event.reason && `. ${event.reason}`)));
+    html("span", {}, `${dayText(event.date)}: ${event.kind}`, event.reason && ` (${event.reason})`)));
   if (judgement) {
     const from = judgement.holds_from ? `, from ${dayText(judgement.holds_from)}` : "";
     items.push(html("li", {}, html("span", { class: "tag" }, "judgement"), html("span", {}, `${judgement.source ?? "Source not given"}${from}`)));

@@ -113,7 +113,7 @@ function makeWatchList() {
     for (const subsystem of subsystems) subsystem.row ??= watchRow(subsystem);
     for (const { row, cost_at_risk: costs } of subsystems) {
       row.classList.remove("later");
-      if (costs) one(".cost", row).textContent = known(costs[when ?? 0]) ? number(costs[when ?? 0], 3) : "unknown";
+      if (costs) one(".cost", row).textContent = costText(costs[when ?? 0]);
     }
     one("#cost-when")?.replaceChildren(horizonText(catalogue.horizons[when ?? 0]).toLowerCase());
     body.replaceChildren(...subsystems.map((subsystem) => subsystem.row));

@@ -47,9 +47,8 @@ function panelView(subsystem, horizon, wanted) {
     more.hidden = list.children.length === members.length;
   };
   showMore();
-  const cost = subsystem.cost_at_risk?.[horizon];
   const stakes = [
-    subsystem.cost_at_risk && `Cost at risk: ${known(cost) ? number(cost, 3) : "unknown"}.`,
+    subsystem.cost_at_risk && `Cost at risk: ${costText(subsystem.cost_at_risk[horizon])}.`,
     subsystem.endangers?.length && `Its failure endangers: ${subsystem.endangers.join(", ")}.`,
   ].filter(Boolean);
   const cards = all("article > h3 > a").filter((link) => link.textContent === subsystem.name).map((link) => link.closest("article"));

@@ -29,7 +29,7 @@ async function loadParameter(index) {
   };
   const cells = catalogue.horizons.map((horizon, position) => {
     const at = row * catalogue.horizons.length + position;
-    const numbers = ["age", "ei_estimate", "ac_lower", "ac_upper", "failure_probability", "reliability"].map((key) => [key, data[key][at]]);
+    const numbers = ["age", "ei_estimate", "ac_lower", "ac_upper", "failure_probability"].map((key) => [key, data[key][at]]);
     return { horizon, ...cellOf(index, position), ...Object.fromEntries(numbers), judged: data.judged.includes(at) };
   });
   const parameter = { ...data.entries[row], cells, pastEi: own(data.pastEi), pastColour: own(data.pastColour) };
@@ -59,7 +59,7 @@ const least = (values) => -greatest(values.map((value) => (known(value) ? -value
 function spansOf(parameter) {
   const measured = greatest(parameter.readings.map((reading) => reading.age));
   const { age_now: now, usage_per_year: usage, zero_margin_age: zero } = parameter;
-  const fitted = greatest([measured, now, ...parameter.band.age]);
+  const fitted = greatest([measured, now, zero, ...parameter.band.age]);
   const lastHorizon = known(now) && known(usage) ? now + usage * catalogue.horizons.at(-1) : fitted;
   const whole = greatest([measured, now, lastHorizon]);
   const estimate = parameter.zero_margin_age_estimate < 2 * zero ? parameter.zero_margin_age_estimate : zero;
@@ -88,7 +88,7 @@ function limitLayers(parameter, end) {
   for (const [key, side, name] of [["lower", "below", "Lower"], ["upper", "above", "Upper"]]) {
     if (!known(parameter[key])) continue;
     const look = { tone: "limit", y: [parameter[key]], side };
-    layers.push({ kind: "beyond", ...look }, { kind: "level", label: `${name} limit ${number(parameter[key], 8)}`, ...look });
+    layers.push({ kind: "beyond", ...look }, { kind: "level", label: `${name} limit ${number(parameter[key], 14)}`, ...look });
     for (const event of (parameter.events ?? []).filter((it) => it.state === "planned" && known(it[key]) && it.age < end)) {
       const [x, y] = [[event.age, end], [event[key], event[key]]];
       layers.push({ kind: "line", tone: "limit", dashed: true, label: `Limit from ${dayText(event.date)}`, x, y });
@@ -98,18 +98,35 @@ function limitLayers(parameter, end) {
   return known(parameter.iac) ? [...layers, initial] : layers;
 }
 
+const plannedReplacements = ({ events = [] }) => events.filter((it) => it.kind === "replacement" && it.state === "planned");
+
+// Once a replacement restarts the age, later horizons no longer lie along the chart's axis.
+function presentLife(parameter) {
+  const renewal = least(plannedReplacements(parameter).map((event) => (Date.parse(event.date) - Date.parse(catalogue.asOf)) / DAY));
+  return parameter.cells.filter((cell) => !cell.horizon || cell.horizon * 365.25 < renewal);
+}
+
+// Where a judgement sets the colour the fitted band does not, so the bounds that count are marked.
+function judgementLayers(parameter) {
+  const { judgement } = parameter;
+  const layers = [];
+  if (judgement && !plannedReplacements(parameter).some((event) => event.date <= judgement.holds_from)) {
+    const from = judgement.holds_from > catalogue.asOf ? `, from ${dayText(judgement.holds_from)}` : "";
+    layers.push({ kind: "line", tone: "event", dashed: true, label: `Judgement${from}`, x: judgement.ages, y: judgement.values });
+  }
+  const judged = presentLife(parameter).filter((cell) => cell.judged);
+  const [x, y] = [judged.flatMap((cell) => [cell.age, cell.age]), judged.flatMap((cell) => [cell.ac_lower, cell.ac_upper])];
+  return judged.length ? [...layers, { kind: "points", tone: "event", shape: "diamond", label: "Bound, by judgement", x, y }] : layers;
+}
+
 function momentLayers(parameter) {
   const moment = (age, tone, label, more) => ({ kind: "moment", x: [age], tone, label, ...more });
   const when = parameter.zero_margin_date ? dayText(parameter.zero_margin_date) : `at ${number(parameter.zero_margin_age)}`;
-  const { cells } = parameter;
-  // Once a replacement restarts the age, later horizons no longer lie along this axis.
-  const ahead = cells.filter((_, at) => at && cells.slice(1, at + 1).every((cell, before) => cell.age > cells[before].age));
-  const renewed = least((parameter.events ?? []).filter((it) => it.kind.startsWith("replace") && it.state === "planned").map((it) => it.age));
   return [
     moment(parameter.age_now, "reading", "Today"),
     moment(parameter.zero_margin_age, "limit", `Zero margin ${when}`, { dashed: true }),
     ...(parameter.events ?? []).map((event) => moment(event.age, "event", `${capital(event.kind)} ${event.date?.slice(0, 4) ?? ""}`, { dashed: true })),
-    ...ahead.filter((cell) => cell.age < renewed).map((cell) => moment(cell.age, "faint", `+${cell.horizon} y`, { optional: true })),
+    ...presentLife(parameter).slice(1).map((cell) => moment(cell.age, "faint", `+${cell.horizon} y`, { optional: true })),
   ].filter((layer) => known(layer.x[0]));
 }
 
@@ -127,7 +144,7 @@ function valueRange(parameter, layers, end) {
 }
 
 function forecastChart(parameter, end) {
-  const { band, readings, judgement, steps } = parameter;
+  const { band, readings, steps } = parameter;
   const thinned = readings.length < parameter.placed;
   const layers = limitLayers(parameter, end);
   const moments = momentLayers(parameter);
@@ -137,7 +154,7 @@ function forecastChart(parameter, end) {
   }
   if (!thinned) layers.push(...unitPaths(readings));
   if (band.mean.some(known)) layers.push({ kind: "line", tone: "fit", label: "Fitted mean", x: band.age, y: band.mean, clipped: true });
-  if (judgement) layers.push({ kind: "line", tone: "event", dashed: true, label: "Judgement", x: judgement.ages, y: judgement.values });
+  layers.push(...judgementLayers(parameter));
   MARKS.forEach((look, mark) => {
     const marked = readings.filter((reading) => reading.mark === mark);
     if (marked.length) layers.push({ kind: "points", ...look, steps, x: marked.map((it) => it.age), y: marked.map((it) => it.value) });
