@@ -95,15 +95,18 @@ CASES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=1000)
+    parser.add_argument(
+        "--trials", type=int, default=500, help="ten times as many for the exact bounds, which are quick"
+    )
     trials = parser.parse_args().trials
     sizes = (5, 20, 80)
     print(f"{'both bounds (lower alone)':26}" + "".join(f"{size:>9} failures" for size in sizes))
     for name, case in CASES.items():
-        held = [coverage(case, size, trials) for size in sizes]
+        repeats = 10 * trials if case in (ended_by_time, ended_by_failure) else trials
+        held = [coverage(case, size, repeats) for size in sizes]
         print(f"{name:26}" + "".join(f"{both:10.1%} ({lower:.1%})" for lower, both in held), flush=True)
     for size in sizes[1:]:
-        print(f"false alarms, {size} failures:", *(f"{k} {v:.1%};" for k, v in false_alarms(size, trials).items()))
+        print(f"false alarms, {size} failures:", *(f"{k} {v:.1%};" for k, v in false_alarms(size, 4 * trials).items()))
 
 
 if __name__ == "__main__":

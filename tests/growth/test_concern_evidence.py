@@ -135,6 +135,11 @@ def test_a_class_without_records_stops_only_its_own_subsystem():
     assert (section.plans[0]["feasible"], section.plans[0]["cost"]) == (False, None)
 
 
+def test_a_plan_carries_the_cautions_on_its_life_data():
+    (plan,) = assess(TWINS.replace("exponential", "kaplan-meier"), heritage="class,time|fitted,9|fitted,20").plans
+    assert plan["feasible"] and 'No record of "fitted" failed' in plan["notes"][0]
+
+
 def test_a_heritage_unit_reported_again_is_one_life():
     records = (
         "class,serial,time,event|fitted,a,30,censored|fitted,a,70,failure|fitted,b,10,censored|fitted,b,50,censored"

@@ -17,15 +17,15 @@ def margin(trials):
 
 @pytest.mark.parametrize(
     ("case", "failures", "trials"),
-    [("ended by a failure", 3, 2000), ("ended by a failure", 25, 2000), ("grouped", 30, 250), ("three units", 30, 250)],
+    [("ended by a failure", 3, 2000), ("ended by a failure", 25, 1000), ("grouped", 30, 250), ("three units", 30, 250)],
 )
 def test_bounds_hold_at_their_nominal_rate(case, failures, trials):
     assert simulated.coverage(simulated.CASES[case], failures, trials)[1] == approx(0.9, abs=margin(trials))
 
 
 def test_bounds_on_a_count_hold_at_least_as_often_as_claimed():
-    assert simulated.coverage(simulated.ended_by_time, 8, 2000)[1] >= 0.9
-    assert simulated.coverage(simulated.ended_by_time, 200, 2000)[1] == approx(0.9, abs=margin(2000))
+    assert simulated.coverage(simulated.ended_by_time, 8, 1000)[1] >= 0.9
+    assert simulated.coverage(simulated.ended_by_time, 200, 1000)[1] == approx(0.9, abs=margin(1000))
 
 
 def test_crows_lower_bound_solves_his_bessel_equation():

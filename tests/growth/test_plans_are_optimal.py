@@ -38,7 +38,7 @@ class Case:
         for prior, mean, row in zip(priors, means, efficacy, strict=True):
             striking = (1 - np.exp(-1 / mean)) * np.where(choices, 1 - row, 1).prod(axis=1)
             self.reliability *= sum(chance * (1 - striking) ** count for count, chance in enumerate(prior))
-        self.target = min(rng.uniform(self.reliability.min(), self.reliability.max()), self.reliability.max() - 1e-13)
+        self.target = rng.uniform(self.reliability.min(), self.reliability.max()) * (1 - 1e-13)
         self.limits = {"budget": rng.random() * costs.sum(), "time_limit": rng.random() * durations.sum()}
         self.allowed = (self.cost <= self.limits["budget"]) & (self.duration <= self.limits["time_limit"])
         self.reaching = self.reliability >= self.target

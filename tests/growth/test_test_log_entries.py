@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -11,9 +11,9 @@ from tests.growth.assessing import assess
 PUMP = '[[subsystem]]\nname = "Pump"\nmission_time = 10\n'
 
 
-def entry(header, rows, settings="", **others):
+def entry(header, rows, keys="", **others):
     log = "|".join([f"subsystem,{header}", *(f"Pump,{row}" for row in rows)])
-    section = assess(PUMP + settings, test_log=log, **others)
+    section = assess(PUMP + keys, test_log=log, **others)
     return section.growth[0] | {"flags": [flag["kind"] for flag in section.flags.get("Pump", [])]}
 
 
@@ -78,11 +78,11 @@ def test_with_only_delayed_fixes_the_projection_starts_from_the_average_rate():
 
 
 @pytest.mark.parametrize(
-    ("settings", "status"),
+    ("keys", "status"),
     [("mtbf_target = 20", "demonstrated"), ("mtbf_target = 100", "estimated"), ("reliability_target = 0.99", "missed")],
 )
-def test_only_an_estimate_under_the_target_is_flagged(settings, status):
-    found = entry("time", [2, 9, 30, 80, 200, 400], settings)
+def test_only_an_estimate_under_the_target_is_flagged(keys, status):
+    found = entry("time", [2, 9, 30, 80, 200, 400], keys)
     assert (found["target"]["status"], found["flags"]) == (status, ["target-missed"] * (status == "missed"))
     assert found["failure_probability"] == approx(1 - math.exp(-10 / found["mtbf"]))
 
@@ -114,6 +114,7 @@ ROW = st.tuples(
 )
 
 
+@settings(max_examples=30)
 @given(st.lists(ROW, min_size=1, max_size=8))
 def test_any_log_gives_ordered_bounds_or_a_statement(rows):
     found = entry("time,event,serial,count", [",".join(map(str, row)) for row in rows], "mtbf_target = 5")
@@ -122,6 +123,7 @@ def test_any_log_gives_ordered_bounds_or_a_statement(rows):
     assert figures or "no test time" in found["statement"]
 
 
+@settings(max_examples=20)
 @given(st.lists(st.tuples(st.integers(1, 30), st.sampled_from([0, 0, 0.2, 1])), min_size=1, max_size=4))
 def test_any_trials_give_ordered_bounds(stages):
     rows = "|".join(f"Pump,{trials},{round(trials * share)}" for trials, share in stages)

@@ -99,7 +99,7 @@ class ConcernModel:
         period = within or (None if self.never_fails else self.first_failure_quantiles([1 - 1e-12])[0])
         if not period:
             return None
-        times = np.union1d(np.linspace(0, period, 1000), np.geomspace(period * 1e-9, period, 2000))
+        times = np.union1d(np.linspace(0, period, 1000), np.geomspace(period * 1e-12, period, 3000))
         return float(np.trapezoid(self.reliability(times), times))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from marginwatch.analysis.growth import KaplanMeierLife, Life, ParametricLife, fit_life
+from marginwatch.assessment.growth.evidence import rows_by
 from marginwatch.assessment.growth.plain import amount, counted, listed, plain
 from marginwatch.assessment.inputs import Inputs, Json
 from marginwatch.errors import InputError
@@ -23,7 +24,7 @@ class ClassLife:
 
 
 def class_lives(inputs: Inputs) -> dict[str, ClassLife]:
-    records = dict(iter(inputs.rows("heritage").groupby("class", observed=True, sort=False)))
+    records = rows_by(inputs, "heritage", "class")
     confidence = inputs.config.growth.confidence
     return {declared.name: _class_life(declared, records, confidence) for declared in inputs.config.failure_classes}
 

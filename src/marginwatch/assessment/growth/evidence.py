@@ -34,6 +34,10 @@ class Evidence:
             yield day
 
 
+def rows_by(inputs: Inputs, kind: str, column: str) -> dict[str, pd.DataFrame]:
+    return dict(iter(inputs.rows(kind).groupby(column, observed=True, sort=False))) if kind in inputs.tables else {}
+
+
 def evidence_by_subsystem(inputs: Inputs) -> dict[str, Evidence]:
     owners: dict[str, list[str]] = defaultdict(list)
     for concern in inputs.config.concerns:
@@ -72,6 +76,8 @@ def evidence_by_subsystem(inputs: Inputs) -> dict[str, Evidence]:
 
 def _dated_rows(inputs: Inputs, kind: str) -> Iterator[tuple[date, Json]]:
     """Each row with None for its blanks. An undated row counts from the day on which it was received."""
+    if kind not in inputs.tables:
+        return
     rows = inputs.rows(kind)
     days = rows["date"].fillna(pd.to_datetime(rows["received"])) if "received" in rows else rows["date"]
     records = rows.astype(object).where(rows.notna(), None).to_dict("records")

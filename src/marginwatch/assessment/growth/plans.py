@@ -50,7 +50,7 @@ def plan_entry(outlook: Outlook, seconds: float, cache: MutableMapping[str, byte
     entry["fixes_assumed"] = outlook.open_faults
     entry["statement"] = _statement(entry)
     if outlook.open_faults:
-        entry["notes"].append(f"It counts on fixing {listed(outlook.open_faults)} first, at a cost not included.")
+        entry["notes"].append("The plan counts on fixing the faults already found, at a cost not included.")
     return entry
 
 

@@ -8,7 +8,7 @@ from marginwatch.analysis.growth import Life
 from marginwatch.assessment.growth.beliefs import Belief, Beliefs
 from marginwatch.assessment.growth.classes import ClassLife, class_lives
 from marginwatch.assessment.growth.concerns import blank_concerns, concerns_entry
-from marginwatch.assessment.growth.evidence import evidence_by_subsystem
+from marginwatch.assessment.growth.evidence import evidence_by_subsystem, rows_by
 from marginwatch.assessment.growth.flags import growth_flags
 from marginwatch.assessment.growth.logs import blank_entry, log_entry
 from marginwatch.assessment.growth.outlook import outlook_of
@@ -63,7 +63,7 @@ def _concerns_and_plans(inputs: Inputs, lives: dict[str, ClassLife]) -> tuple[li
             plan = blank_plan(subsystem, f"No plan. {error}") if wants_plan(subsystem) else None
         concerns.append(plain(entry))
         if plan:
-            plans.append(plan)
+            plans.append(plan | {"notes": [*plan["notes"], *entry["notes"]]})
     note_shared_activities(plans)
     return concerns, plans
 
@@ -80,13 +80,11 @@ def _activities_for(concerns: list[Concern], config: Config) -> list[Activity]:
     return [activity for activity in applicable if not names.isdisjoint(activity.efficacy)]
 
 
-def _by_subsystem(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    return dict(iter(rows.groupby("subsystem", observed=True, sort=False)))
-
-
 def _growth_entries(inputs: Inputs) -> list[Json]:
     settings = inputs.config.growth
-    logs, trials = _by_subsystem(inputs.rows("test_log")), _by_subsystem(inputs.rows("one_shot"))
+    logs, trials = rows_by(inputs, "test_log", "subsystem"), rows_by(inputs, "one_shot", "subsystem")
+    if not logs and not trials:
+        return []
     fixes = inputs.rows("fix_effectiveness").sort_values("date", kind="stable", na_position="first")
     entries = []
     for subsystem in inputs.config.subsystems:
