@@ -40,6 +40,6 @@ def errors_on_rounded_curves(trials: int) -> None:
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100
     interval_coverage(count)
     errors_on_rounded_curves(max(2, count // 5))

@@ -34,6 +34,8 @@ def functions_report(section: Json) -> RenderableType:
 def _cost(value: float | None, at_least: float = 0.0) -> str:
     if value is None:
         return f"≥ {_cost(at_least)}" if at_least else "unknown"
+    if 0 < abs(value) < 1e-4:
+        return "<0.0001"
     return f"{value:,.2f}" if 0.01 <= abs(value) < 1e4 else number(value, 2)
 
 
