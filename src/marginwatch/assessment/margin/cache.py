@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import MutableMapping, Sequence
 from dataclasses import fields, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,9 @@ def _digests(parameters: Sequence[Parameter], watched: Watched, sample: Sample, 
 def _dump(digests: list[bytes], result: Study) -> bytes:
     blobs = {"digests": b"".join(digests), "fits": result.fits.to_bytes(), "notes": json.dumps(result.notes).encode()}
     archive = io.BytesIO()
-    arrays = vars(result.findings) | {name: np.frombuffer(blob, np.uint8) for name, blob in blobs.items()}
+    arrays: dict[str, Any] = vars(result.findings) | {
+        name: np.frombuffer(blob, np.uint8) for name, blob in blobs.items()
+    }
     np.savez(archive, **arrays)
     return archive.getvalue()
 

@@ -58,7 +58,8 @@ def _samples_for_a_bound(standing: Standing, cells: Cells) -> np.ndarray:
     fits = standing.study.fits
     blue = cells.blue_underneath[:, 0]
     samples = np.full(len(blue), np.nan)
-    sparse = np.flatnonzero(blue & (fits.status == Status.SPARSE))
+    # Readings that cannot be aged call for a setting, not for more samples.
+    sparse = np.flatnonzero(blue & (fits.status == Status.SPARSE) & (standing.seen.n_unplaced == 0))
     samples[sparse] = np.fmax(fits.needed[sparse], _size_that_clears(standing, sparse) - fits.units[sparse])
     no_bound = np.isnan(cells.ei[:, 0])
     # A lone survey that has gone stale needs another.

@@ -176,8 +176,8 @@ def _band_ages(last: np.ndarray, end: np.ndarray, zero_margin: np.ndarray, one_a
 
 def _notes(fits: Fits) -> list[Json]:
     figures = {
-        "rate": fits.long_term_rate,
-        "recent_rate": fits.recent_rate,
+        "rate": np.where(fits.one_age, np.nan, fits.long_term_rate),
+        "recent_rate": np.where(fits.one_age, np.nan, fits.recent_rate),
         "knee_age": fits.knee_age,
         "activation": fits.activation,
     }

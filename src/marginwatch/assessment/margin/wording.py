@@ -70,7 +70,8 @@ def _never_had_margin(entry: Json) -> bool:
 def _by_numbers(entry: Json, cell: Json) -> str:
     index = f"EI is {cell['ei']:.2f}{' by judgement' if 'basis' in cell else ''}"
     if cell["cause"] == "stable":
-        return f"{index}, with no material decline."
+        no_trend = "basis" not in cell and entry["model"]["rate"] is None
+        return f"{index}, from readings of one age." if no_trend else f"{index}, with no material decline."
     if cell["cause"] == "declining":
         return f"{index} and falling."
     if entry["blue_since"]:

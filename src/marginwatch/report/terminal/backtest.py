@@ -14,7 +14,7 @@ _MOST_PARAMETERS = 60
 _KEY = (
     "Warning: how long it had been yellow or red when a unit first crossed. In time: the surveys whose zero-margin age "
     "was no later than the crossing. Inside: later readings within the bounds of earlier surveys; bounds on followed "
-    "units leave out gauge noise, so some of their readings fall outside."
+    "units leave out gauge noise, so some of their readings may fall outside."
 )
 
 
