@@ -72,7 +72,9 @@ def _column(frame: pd.DataFrame, name: str) -> list[Any]:
 
 
 def _named_in(readings: pd.DataFrame) -> list[Json]:
-    keys = dict.fromkeys(_column(readings, "subsystem"), "subsystem") | dict.fromkeys(_column(readings, "parameter"), "name")
+    keys = dict.fromkeys(_column(readings, "subsystem"), "subsystem") | dict.fromkeys(
+        _column(readings, "parameter"), "name"
+    )
     return readings[list(keys)].rename(columns=keys).dropna().astype(str).drop_duplicates().to_dict("records")
 
 

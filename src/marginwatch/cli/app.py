@@ -1,5 +1,6 @@
 """The `marginwatch` command."""
 
+import gc
 import logging
 import sys
 from typing import Any
@@ -54,6 +55,8 @@ def marginwatch() -> None:
 
 
 def main() -> None:
+    # A large fleet makes millions of lasting objects, which the default setting would scan again and again.
+    gc.set_threshold(200_000, 20, 100)
     for stream in (sys.stdout, sys.stderr):
         # A name that the terminal's code page lacks must not end the command.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]

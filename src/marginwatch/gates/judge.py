@@ -58,7 +58,12 @@ def judge(
     with _one_at_a_time, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         validator = _validator()
-        findings = list(_judge_gates(validator, list(_measure(files, rows, history, today)), config))
+        try:
+            findings = list(_judge_gates(validator, list(_measure(files, rows, history, today)), config))
+        except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+            # A gate that trips over odd data must not keep every reading out, run after run.
+            message = f"the gates: they could not judge this batch ({type(error).__name__}: {error})."
+            findings = [Finding(index, False, message) for index in range(len(files))]
         for number, declared in enumerate(config.expectations, 1):
             findings += _judge_own(validator, number, declared, files, rows)
     return findings

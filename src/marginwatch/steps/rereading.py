@@ -62,7 +62,9 @@ class ReadingRules:
         gone = set(map(tuple, old["parameters"])) - set(map(tuple, new["parameters"]))
         touched = rows.loads_with(connection, [(entry[0], entry[1]) for entry in gone]) if gone else set()
         lost_a_name = any(set(names) - set(new["names"].get(key, ())) for key, names in old["names"].items())
-        added = {_letters(entry[1]) for entry in new["parameters"]} - {_letters(entry[1]) for entry in old["parameters"]}
+        added = {_letters(entry[1]) for entry in new["parameters"]} - {
+            _letters(entry[1]) for entry in old["parameters"]
+        }
         return {
             load.id
             for load in loads

@@ -106,7 +106,7 @@ def index_history(connection: DuckDBPyConnection, until: date, parameter_count: 
     query = f"""
         SELECT as_of, subsystem, parameter, ei, colour FROM parameter_history
         WHERE horizon = 0 AND assessment IN {among(ids)} ORDER BY as_of"""
-    return connection.execute(query).to_arrow_table().to_pandas(date_as_object=False)
+    return connection.sql(query).to_arrow_table().to_pandas(date_as_object=False)
 
 
 def _cells(header: Header, entries: Sequence[Json], schema: pa.Schema, **labels: Sequence[str | None]) -> pa.Table:

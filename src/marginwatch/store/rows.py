@@ -62,7 +62,7 @@ def read_rows(
 
 
 def readings_view(connection: DuckDBPyConnection) -> pd.DataFrame:
-    return connection.execute("FROM readings ORDER BY path, sheet, line").to_arrow_table().to_pandas()
+    return connection.sql("FROM readings ORDER BY path, sheet, line").to_arrow_table().to_pandas()
 
 
 def loads_with(connection: DuckDBPyConnection, parameters: Collection[ParameterKey]) -> set[int]:
@@ -141,7 +141,7 @@ def _fetch_compactly(connection: DuckDBPyConnection, query: str) -> pa.Table:
             return column.fill_null(False)
         return pc.dictionary_encode(column) if pa.types.is_string(column.type) else column
 
-    table = connection.execute(query).to_arrow_table(_FETCH_ROWS)
+    table = connection.sql(query).to_arrow_table(_FETCH_ROWS)
     return pa.table([compact(column) for column in table.columns], names=table.column_names)
 
 
