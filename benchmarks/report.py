@@ -1,22 +1,23 @@
-"""Size of the report, and the time to write and to open it: python -m benchmarks.report [--huge]
+"""Size of the report, and the time to write and to open it: python -m benchmarks.report
 
 Times are also given against a yardstick from the same run: writing against `json.dumps` of the document, and
 opening against the report of a fleet of 100 parameters.
 """
 
-import argparse
 import json
 import tempfile
 import time
 from pathlib import Path
 
+from marginwatch.assessment.margin import Charts
 from marginwatch.report.page import write_report
 from tests.report import simulated
 from tests.report.browser import chromium, visit
 
-FLEETS = [(100, 200, 10), (10_000, 200, 100), (10_000, 200, 10_000), (1, 1_000_000, 1)]
+FLEETS = [(100, 200, 10), (10_000, 200, 100), (10_000, 200, 10_000), (100_000, 20, 1000), (1, 1_000_000, 1)]
 """Parameters, readings of each, subsystems."""
-HUGE_FLEET = (100_000, 20, 1000)
+ASSESSED = 500
+"""Larger fleets repeat this many under new names. Blocks are smaller and packed apart, so repeats save no bytes."""
 PAST_ASSESSMENTS = 24
 
 
@@ -45,24 +46,32 @@ def opening_seconds(browser, path):
     return [min(column) for column in zip(*times, strict=True)]
 
 
+def assessed_fleet(parameters, readings, subsystems):
+    copies = max(1, parameters // ASSESSED)
+    part = simulated.large_fleet(parameters // copies, readings, subsystems // copies)
+
+    def repeated(key, owner):
+        return [entry | {owner: f"{entry[owner]}.{copy}"} for copy in range(copies) for entry in part.document[key]]
+
+    lists = {"subsystems": repeated("subsystems", "name"), "parameters": repeated("parameters", "subsystem")}
+    return part.document | lists, Charts.joined([part.charts] * copies)
+
+
 def measure(browser, path, fleet):
-    result = simulated.large_fleet(*fleet)
-    history = simulated.history(result.document, PAST_ASSESSMENTS if fleet[0] <= 10_000 else 2)
-    writing = cpu_seconds(write_report, path, result.document, result.charts, history)
-    return writing, cpu_seconds(json.dumps, result.document), *opening_seconds(browser, path)
+    document, charts = assessed_fleet(*fleet)
+    history = simulated.history(document, PAST_ASSESSMENTS if fleet[0] <= 10_000 else 2)
+    writing = cpu_seconds(write_report, path, document, charts, history)
+    return writing, cpu_seconds(json.dumps, document), *opening_seconds(browser, path)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--huge", action="store_true", help="add a fleet of 100,000 parameters")
-    fleets = FLEETS + [HUGE_FLEET] * parser.parse_args().huge
     print("| Parameters | Readings each | Subsystems | MB | Write, CPU s | / json.dumps ", end="")
     print("| Open, s | Open, CPU s | / small |")
     print("|---:" * 9 + "|")
     small = None
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
         path = Path(folder) / "latest.html"
-        for fleet in fleets:
+        for fleet in FLEETS:
             writing, dumping, opening, working = measure(browser, path, fleet)
             small = small or working
             ratio = f"{writing / dumping:.1f}" if fleet[0] >= 10_000 else "-"

@@ -148,10 +148,43 @@ def awkward():
     return assessed(config, measurements=rows)
 
 
+def scant():
+    """Test logs, concerns, materials and functions with too little behind them for most figures."""
+    names = ["no failures", "one failure", "trials", "no mission", "no target", "out of reach", "bad curve"]
+    keys = {
+        "no target": {"mission_time": 9, "budget": 5},
+        "out of reach": {"mission_time": 9, "reliability_target": 0.99},
+    }
+    config = {
+        "system": "Scant data",
+        "horizons": [0, 0.5],
+        "subsystem": [{"name": name, **keys.get(name, {})} for name in names],
+        "failure_class": [{"name": "wear", "shape": 1, "scale": 10}, {"name": "unfitted"}],
+        "concern": [
+            *({"name": name, "subsystem": name, "class": "wear", "probability": 0.5} for name in names[3:6]),
+            *({"name": name, "subsystem": names[3], "class": "wear", "probability": 0} for name in "ab"),
+            *({"name": name, "subsystem": names[0], "class": "unfitted", "probability": 0.5} for name in "cd"),
+        ],
+        "activity": [{"name": "look", "cost": 1, "efficacy": {"no target": 0.1, "out of reach": 0.1, "c": 0.5}}],
+        "material": [{"name": "glass", "subsystem": "bad curve", "applied_stress": 5}],
+        "function": [{"name": "work", "loss_cost": 10, "needs": names}],
+    }
+    log = {"subsystem": [names[0], names[1], names[1]], "time": [90.0, 20, 90], "event": ["end", "failure", "end"]}
+    trials = {"subsystem": "trials", "configuration": list("ABC"), "trials": [10.0, 12, 20], "failures": [5.0, 3, 1]}
+    strain = np.linspace(0, 0.01, 40)
+    tables = {
+        "test_log": log,
+        "one_shot": trials,
+        "tensile": {"material": "glass", "specimen": "G1", "strain": strain, "stress": 7e4 * strain},
+    }
+    return assessed(config, **{kind: pd.DataFrame(columns) for kind, columns in tables.items()})
+
+
 def alerts(tail=""):
     channel = {"name": "duty" + tail, "delivered_at": None, "withdrawn": False, "error": "refused" + tail}
     acknowledged = {"at": "2026-03-01T07:00:00Z", "by": "duty" + tail, "note": "Seen" + tail}
     alert = {"id": "a1", "kind": "red", "subsystem": "Seal" + tail, "title": "Seal is red" + tail, "detail": tail}
+    alert |= {"driver": "squeeze" + tail, "cause": "observed", "ei": -0.2}
     return [
         alert
         | {"raised_at": "2026-03-01T06:00:04Z", "delivered": False, "acknowledged": acknowledged, "channels": [channel]}

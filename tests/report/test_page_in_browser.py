@@ -200,6 +200,19 @@ def test_awkward_series_open_with_every_reading_in_the_frame(open_page, tmp_path
             assert (points >= [x, y]).all() and (points <= [x + width, y + height]).all()
 
 
+def test_scant_data_gives_words_and_never_a_broken_figure(open_page, tmp_path):
+    result = simulated.scant()
+    write_report(tmp_path / "page.html", result.document, result.charts)
+    page = open_page(tmp_path / "page.html", "#subsystem=trials&horizon=0.5")
+    expect(page.locator(".panel")).to_contain_text("trials, in 0.5 years")
+    expect(page.locator("#growth")).to_contain_text("Reliability of each configuration")
+    for entry in result.document["growth"] + result.document["concerns"] + result.document["plans"]:
+        assert entry["statement"] in page.inner_text("#growth")
+    expect(page.locator("#structural")).to_contain_text(result.document["structural"][0]["rejected"][0]["reason"])
+    expect(page.locator("#functions .figures")).to_contain_text("unknown")
+    assert not re.search(r"\b(NaN|nan|undefined|null|None|Infinity)\b", page.inner_text("body"))
+
+
 def test_a_thinned_series_says_so(open_page, tmp_path):
     fleet = simulated.large_fleet(1, 20_000, 1)
     write_report(tmp_path / "page.html", fleet.document, fleet.charts)

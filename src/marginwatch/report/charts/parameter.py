@@ -33,6 +33,8 @@ def parameter_chart(entry: Json, charts: Charts, index: int) -> Chart:
     layers = _limits(entry)
     if np.isfinite(charts.band_mean[index]).any():
         bounds = f"{percent(entry['coverage'])} of units, {percent(entry['confidence'])} confidence"
+        if entry["bound"] == "minimum":
+            bounds = "Sample extremes, no confidence stated"
         lower, upper = charts.band_lower[index].tolist(), charts.band_upper[index].tolist()
         layers.append(Layer("band", "fit", bounds, band_age, lower, upper, clipped=True))
         layers.append(Layer("line", "fit", "Fitted mean", band_age, charts.band_mean[index].tolist(), clipped=True))
@@ -43,6 +45,7 @@ def parameter_chart(entry: Json, charts: Charts, index: int) -> Chart:
             layers.append(Layer("points", x=age[mark == code].tolist(), y=value[mark == code].tolist(), **look))
     layers += _judgement(entry) + _moments(entry)
 
+    accelerated = (entry["model"] or {}).get("activation") is not None
     notes = []
     if len(shown) < len(placed):
         notes.append(f"{len(shown):,} of {len(placed):,} readings are drawn, the extremes at each age among them.")
@@ -50,7 +53,10 @@ def parameter_chart(entry: Json, charts: Charts, index: int) -> Chart:
         notes.append(f"Readings with no known age are not drawn: {len(rows) - len(placed):,}.")
     return Chart(
         f"{entry['subsystem']}: {entry['name']}",
-        Axis(f"Age ({entry['age_unit']})", high=_last_age(entry, age, charts.band_age[index])),
+        Axis(
+            f"{'Equivalent age' if accelerated else 'Age'} ({entry['age_unit']})",
+            high=_last_age(entry, age, charts.band_age[index]),
+        ),
         Axis(f"{entry['name']} ({entry['units']})" if entry["units"] else entry["name"]),
         layers,
         " ".join(notes) or None,

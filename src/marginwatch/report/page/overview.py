@@ -206,7 +206,7 @@ def _red_item(row: Row, position: int, as_of: str) -> Item:
             text += f" Replacement is planned for {day_text(row.replacements[driver])}."
         return Item(0, cell["colour"], f"{cell['colour'].capitalize()} today", name, link_to(name), text)
     if cell["cause"] == "no-knowledge":
-        text = f"too little is known about {driver}; by then it will have been so for too long."
+        text = f"{driver} will have gone unknown for too long by then."
     elif (day := row.zero_margin_dates.get(driver)) and as_of < day < row.replacements.get(driver, "9999"):
         text = f"{driver} may reach zero margin as early as {day_text(day)}."
     else:

@@ -155,7 +155,7 @@ function addReadout(figure, picture, chart, frame) {
       for (let at = 0; at < layer.x.length; at++) {
         const [x, y] = [frame.x(layer.x[at]), frame.y(layer.y[at])];
         const distance = Math.hypot(x - event.clientX + box.left, y - event.clientY + box.top) + (layer.kind === "line") * 6;
-        if (distance < best.distance && y >= frame.top && y <= frame.bottom) best = { distance, layer, at, x, y };
+        if (distance < best.distance && x <= frame.right && y >= frame.top && y <= frame.bottom) best = { distance, layer, at, x, y };
       }
     }
     if (!best.layer) return hide();

@@ -14,7 +14,7 @@ const colourChip = (colour) => html("span", { class: `chip ${colour.name}` }, `$
 
 // Enough digits to tell a value from the limit, however narrow the margin.
 function valueText(parameter, value) {
-  const margin = least([parameter.lower, parameter.upper].map((limit) => (known(limit) ? Math.abs(parameter.iac - limit) : null)));
+  const margin = least([parameter.lower, parameter.upper].map((limit) => (known(limit) ? Math.max(Math.abs(parameter.iac - limit), Math.abs(value - limit)) : null)));
   const digits = Math.ceil(Math.log10(Math.abs(value) / margin)) + 3;
   return number(value, known(digits) ? Math.max(4, Math.min(15, digits)) : 4);
 }

@@ -55,17 +55,20 @@ function readingsOf(data, row) {
 const greatest = (values) => values.filter(known).reduce((most, value) => Math.max(most, value), -Infinity);
 const least = (values) => -greatest(values.map((value) => (known(value) ? -value : null)));
 
+const isAccelerated = (parameter) => known(parameter.model?.activation);
+
 // The spans of age worth a look. The chart starts with the first usual one.
 function spansOf(parameter) {
   const measured = greatest(parameter.readings.map((reading) => reading.age));
   const { age_now: now, usage_per_year: usage, zero_margin_age: zero } = parameter;
   const fitted = greatest([measured, now, zero, ...parameter.band.age]);
   const lastHorizon = known(now) && known(usage) ? now + usage * catalogue.horizons.at(-1) : fitted;
-  const whole = greatest([measured, now, lastHorizon]);
+  const inService = isAccelerated(parameter) ? null : measured;
+  const whole = greatest([inService, now, lastHorizon]);
   const estimate = parameter.zero_margin_age_estimate < 2 * zero ? parameter.zero_margin_age_estimate : zero;
-  const outlook = Math.min(fitted, 1.25 * greatest([zero, estimate, measured, now]));
+  const outlook = Math.min(fitted, 1.25 * greatest([zero, estimate, inService, now]));
   const spans = [{ name: known(usage) ? "All horizons" : "Whole forecast", end: whole > 0 ? whole : 1, usual: true }];
-  if (measured > 0 && measured < 0.7 * whole) spans.push({ name: "Readings", end: 1.04 * measured });
+  if (measured > 0 && (measured < 0.7 * whole || measured > whole)) spans.push({ name: "Readings", end: 1.04 * measured });
   if (known(zero) && outlook > 0 && (outlook < 0.8 * whole || (zero > whole && zero < 4 * whole))) {
     spans.push({ name: "To zero margin", end: outlook, usual: true });
   }
@@ -132,7 +135,8 @@ function momentLayers(parameter) {
 
 // Readings and limits set the scale. The band may stretch it a little, and then runs off the chart.
 function valueRange(parameter, layers, end) {
-  const anchors = layers.filter((layer) => !layer.clipped).flatMap((layer) => layer.y ?? []);
+  const inView = (layer) => layer.y.filter((_, at) => layer.tone === "event" || !(layer.x?.[at] > end));
+  const anchors = layers.filter((layer) => !layer.clipped).flatMap(inView);
   const [low, high] = [least(anchors), greatest(anchors)];
   const reach = high - low || Math.abs(high) || 1;
   const { age, lower, upper } = parameter.band;
@@ -149,7 +153,8 @@ function forecastChart(parameter, end) {
   const layers = limitLayers(parameter, end);
   const moments = momentLayers(parameter);
   if (band.mean.some(known)) {
-    const label = `${percent(parameter.coverage)} bounds, ${percent(parameter.confidence)} confidence`;
+    const claim = `${percent(parameter.coverage)} bounds, ${percent(parameter.confidence)} confidence`;
+    const label = parameter.bound === "minimum" ? "Sample extremes, no confidence stated" : claim;
     layers.push({ kind: "band", tone: "fit", label, x: band.age, y: band.lower, y2: band.upper, clipped: true });
   }
   if (!thinned) layers.push(...unitPaths(readings));
@@ -160,13 +165,15 @@ function forecastChart(parameter, end) {
     if (marked.length) layers.push({ kind: "points", ...look, steps, x: marked.map((it) => it.age), y: marked.map((it) => it.value) });
   });
   const note = [
+    isAccelerated(parameter) && "Readings from the accelerated test stand at their equivalent age in use.",
+    readings.some((reading) => reading.age > end) && "Choose “Readings” to see the later ones.",
     thinned && `${number(readings.length)} of ${number(parameter.placed)} readings are drawn, the highest and lowest at each age among them. All were fitted.`,
     parameter.unplaced && `${counted(parameter.unplaced, "reading")} of unknown age cannot be drawn.`,
   ];
   return {
     title: "Readings and forecast",
     height: 360,
-    x: { label: `Age (${parameter.age_unit})`, low: least([0, ...readings.map((it) => it.age)]) - 0.015 * end, high: end },
+    x: { label: `${isAccelerated(parameter) ? "Equivalent age" : "Age"} (${parameter.age_unit})`, low: least([0, ...readings.map((it) => it.age)]) - 0.015 * end, high: end },
     y: { label: parameter.units || "Value", ...valueRange(parameter, layers, end) },
     layers: [...moments.filter((layer) => layer.optional), ...layers, ...moments.filter((layer) => !layer.optional)],
     note: note.filter(Boolean).join(" "),
