@@ -20,7 +20,7 @@ def row_schema(kind: Kind, given: Collection[str] | None = None) -> pandera.Data
     """
     fields = [f for f in kind.fields if given is None or f.name in given or f.required]
     across = [
-        _check(lambda rows, group=list(group): rows[group].notna().any(axis=1), _lacks(" or ".join(group)))  # type: ignore[misc]
+        _check(lambda rows, group=list(group): rows[group].notna().any(axis=1), _lacks(" or ".join(group)))
         for group in kind.one_of
     ]
     across += [_check(check.holds, check.reason) for check in kind.checks]

@@ -182,3 +182,15 @@ def test_each_limit_is_enforced(monkeypatch, limit, sample):
     assert len(cells(read(WHOLE_FILES[sample]), "value")) == 3
     monkeypatch.setattr(limits, limit, 2)
     assert "limit" in read(WHOLE_FILES[sample]).files[0].error
+
+
+def test_a_fault_in_the_reader_costs_only_the_file_that_trips_it(monkeypatch):
+    def resolve(chunk, names, real=collector.resolve):
+        if any(run.table.result.name == "cursed" for run in chunk.runs):
+            raise ZeroDivisionError
+        real(chunk, names)
+
+    monkeypatch.setattr(collector, "resolve", resolve)
+    batch = read_batch([InputFile(name, WHOLE_FILES[0]) for name in ("a", "cursed", "b")], config())
+    assert [result.accepted for result in batch.files] == [3, 0, 3]
+    assert UNEXPECTED in batch.files[1].error

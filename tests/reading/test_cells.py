@@ -62,6 +62,12 @@ def test_other_columns_show_the_decimal_mark():
     assert cells(read('parameter,value,age\ncurrent,0.5,"1,250"\n'), "age") == [1250]
 
 
+def test_whole_thousands_as_excel_saves_them():
+    batch = read('subsystem,time\nTank,750\nTank,"1,250"\n')
+    assert cells(batch, "time", kind="test_log") == [750, 1250]
+    assert '"1,250" was read as 1250' in notes(batch)
+
+
 def test_stored_numbers_and_constants_are_never_thousands():
     assert cells(read(xlsx([["parameter", "value", "age"], ["wall", 1.234, 1], ["wall", "9,5", 1]])), "value") == [
         1.234,

@@ -119,6 +119,16 @@ def test_a_column_for_each_survey(content, source):
     ]
 
 
+def test_surveys_as_headings_over_parameters():
+    batch = read(",2020-01-15,,2021-03-04,\nserial,wall,strength,wall,strength\nA,9.5,300,9,290\n")
+    assert cells(batch, "date", "value") == [
+        ("2020-01-15", 9.5),
+        ("2020-01-15", 300),
+        ("2021-03-04", 9),
+        ("2021-03-04", 290),
+    ]
+
+
 def test_a_column_for_each_age_or_unit():
     current = {"constants": {"parameter": "current"}}
     meant = [("A", 0, 1), ("A", 250, 2)]

@@ -49,7 +49,7 @@ def test_a_mapping_serves_the_file(shared_data, name):
     kind, columns, constants = MAPPINGS[name]
     path = shared_data / f"{name}.csv"
     batch = read(path.read_bytes(), {"kind": kind, "columns": columns, "constants": constants})
-    expected = pd.read_csv(path, float_precision="round_trip")
+    expected = pd.read_csv(path)
     for field, header in columns.items():
         column = expected[header].astype(str) if field == "serial" else expected[header]
         assert cells(batch, field, kind=kind) == list(column)
@@ -58,9 +58,7 @@ def test_a_mapping_serves_the_file(shared_data, name):
 def test_the_bam_export(shared_data):
     path = shared_data / "exports" / "bam_cusn12.lis"
     batch = read_path(path)
-    expected = pd.read_csv(
-        path, sep="\t", decimal=",", encoding="cp1252", skiprows=30, header=None, float_precision="round_trip"
-    )
+    expected = pd.read_csv(path, sep="\t", decimal=",", encoding="cp1252", skiprows=30, header=None)
     assert cells(batch, "strain", "stress", kind="tensile") == list(zip(expected[3], expected[4], strict=True))
     described = cells(batch, "specimen", "area", "gauge_length", "strain_units", "stress_units", kind="tensile")
     assert set(described) == {("E_01", 19.648, 25, "%", "MPa")}
@@ -69,7 +67,7 @@ def test_the_bam_export(shared_data):
 
 def test_the_walter_bai_export(shared_data):
     path = shared_data / "exports" / "walter_bai.csv"
-    batch, expected = read_path(path), pd.read_csv(path, sep=";", float_precision="round_trip")
+    batch, expected = read_path(path), pd.read_csv(path, sep=";")
     assert cells(batch, "force", kind="tensile") == list(expected["C_1_Force[kN]"])
     assert cells(batch, "extension", kind="tensile") == list(expected["C_1_Déform1[mm]"])
     assert set(cells(batch, "force_units", "extension_units", kind="tensile")) == {("kN", "mm")}

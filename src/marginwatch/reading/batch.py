@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -33,10 +33,39 @@ _log = logging.getLogger(__name__)
 
 def read_batch(files: Sequence[InputFile], config: Config | None) -> Batch:
     """The rows of all `files`. A file that cannot be read gets an `error`, and never stops the others."""
+    try:
+        return _read(files, config, {})
+    except MemoryError:
+        raise
+    except Exception:
+        # Files are parsed together, so one that trips the reader has to be sought out and left aside.
+        return _read(files, config, _culprits(files, config, range(len(files))))
+
+
+def _read(files: Sequence[InputFile], config: Config | None, refused: Mapping[int, str]) -> Batch:
     reader = _Reader(config)
-    for file in files:
-        reader.add_file(file, matching_sources(config, file.name) if config else [])
+    for number, file in enumerate(files):
+        if number in refused:
+            reader.results.append(FileResult(file.name, error=refused[number]))
+        else:
+            reader.add_file(file, matching_sources(config, file.name) if config else [])
     return reader.finish()
+
+
+def _culprits(files: Sequence[InputFile], config: Config | None, among: range) -> dict[int, str]:
+    try:
+        _read([files[number] for number in among], config, {})
+    except Exception as error:
+        if len(among) <= 1:
+            return {number: _unexpected(files[number], error) for number in among}
+        half = len(among) // 2
+        return _culprits(files, config, among[:half]) | _culprits(files, config, among[half:])
+    return {}
+
+
+def _unexpected(file: InputFile, error: Exception) -> str:
+    _log.debug("Reading %r failed", file.name, exc_info=error)
+    return f"{UNEXPECTED} ({type(error).__name__}). Save it as a plain CSV, and report this."
 
 
 def read_path(path: Path | str, kind: str | None = None, source: Source | None = None) -> Batch:
@@ -94,9 +123,10 @@ class _Reader:
             self.add_sheets(open_sheets(file.data, general, result.note, self._names.accented), sources, result)
         except InputError as error:
             result.error = str(error)
+        except MemoryError:
+            raise
         except Exception as error:
-            _log.debug("Reading %r failed", file.name, exc_info=True)
-            result.error = f"{UNEXPECTED} ({type(error).__name__}). Save it as a plain CSV, and report this."
+            result.error = _unexpected(file, error)
         if result.error:
             result.skipped = 0
 

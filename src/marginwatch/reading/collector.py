@@ -61,6 +61,7 @@ class Collector:
     def _parse_waiting(self, kind: str) -> None:
         self._chunks[kind].append(Chunk(KINDS[kind], self._waiting.pop(kind)))
         self._waiting_rows[kind] = 0
+        pa.default_memory_pool().release_unused()
 
     def finish(self) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
         """The accepted rows by kind, and the rejected rows. Fills in each file's counts."""
@@ -174,11 +175,12 @@ def _frame(parts: list[Columns]) -> pd.DataFrame:
         if isinstance(example, Text):
             texts = [c if isinstance(c, Text) else Text.empty(size) for c, size in zip(found, sizes, strict=True)]
             columns[name] = Text.join(texts).categorical()
+            pa.default_memory_pool().release_unused()
         else:
             dtype = str(example.dtype)
             columns[name] = np.concatenate(
                 [_absent(dtype, n) if c is None else c for c, n in zip(found, sizes, strict=True)]
-            )  # type: ignore[arg-type]
+            )
     return pd.DataFrame(columns, copy=False)
 
 

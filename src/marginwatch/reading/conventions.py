@@ -62,6 +62,8 @@ def decimal_mark(separator: str | None, own: int, anywhere: int) -> str | None:
         return other if not anywhere & same and (grouped or usual == other) else None
     if anywhere & same or (mark == "." and separator == ","):
         return mark
+    if grouped and separator == ",":
+        return "."
     if grouped or anywhere & _UNSURE == _UNSURE:
         return None
     return mark if mark in (".", usual) else None
@@ -96,10 +98,10 @@ def _settle_numbers(chunk: Chunk, run: Run, name: str, own: int, anywhere: int) 
     if (
         not declared
         and not shown
-        and table.sheet.separator == ";"
+        and (table.sheet.separator == ";" or thousands.any())
         and not any("decimal" in m for m in table.result.messages)
     ):
-        table.note(f'{name} "{cell}" was read as {values[first]:g}. If the mark separates thousands, set {setting}.')
+        table.note(f'{name} "{cell}" was read as {values[first]:.10g}. If that is wrong, set {setting}.')
 
 
 def _settle_dates(chunk: Chunk, run: Run, name: str, own: int, anywhere: int) -> None:

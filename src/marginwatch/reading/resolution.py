@@ -116,6 +116,7 @@ def _apply_units(chunk: Chunk, field: Field, wanted: Text | None) -> None:
                     _note(chunk, rows, f"Converted {name} from {stated.lstrip(HINTED)} to {target}.")
             except InputError as cause:
                 if stated[0] != HINTED or _is_other_clock(name, target):
+                    outcomes[-1] = stated
                     problems[code] = Problem("config", _inconvertible(name, stated.lstrip(HINTED), target, cause))
     # A cell that is empty has no unit to be wrong about.
     chunk.reject_by_code(np.where(np.isnan(values), -1, number), problems)
@@ -142,6 +143,7 @@ def _reject_mixed_units(chunk: Chunk) -> None:
     stated = chunk.text["units"]
     if len(stated.words) < 2:
         return
+    stated = Text(np.where((chunk.problem < 0) & ~np.isnan(chunk.values["value"]), stated.codes, -1), stated.words)
     tables = np.repeat(np.arange(len(chunk.runs)), [run.rows.stop - run.rows.start for run in chunk.runs])
     table = Text.of(tables, [str(number) for number in range(len(chunk.runs))])
     number, cases = combinations(table, chunk.words("subsystem"), chunk.words("parameter"), stated)

@@ -38,7 +38,8 @@ def bind_measurements(candidate: Candidate, above: Candidate | None, source: Sou
     if not wide:
         return long
     binding = bind(MEASUREMENTS, candidate, source, names, {column.column for column in wide})
-    return _widen(binding, [_grouped(column, above, names) for column in wide])
+    undated = not binding.has("date") and "date" not in source.constants
+    return _widen(binding, [_grouped(column, above, names, undated) for column in wide])
 
 
 def _widen(binding: Binding, wide: list[WideColumn]) -> Binding:
@@ -139,14 +140,16 @@ def _by_age(candidate: Candidate, columns: set[int]) -> list[WideColumn]:
     return wide if len(wide) > 1 else []
 
 
-def _grouped(wide: WideColumn, above: Candidate | None, names: Names) -> WideColumn:
-    """With what a heading over several columns, such as "Wall (in)" or "Tank", says about this one."""
+def _grouped(wide: WideColumn, above: Candidate | None, names: Names, undated: bool) -> WideColumn:
+    """With what a heading over several columns, such as "Wall (in)", "Tank" or a date, says about this one."""
     filled = [header for header in above.headers[: wide.column + 1] if header.text] if above else []
     if not filled:
         return wide
     group, fields = filled[-1], dict(wide.fields)
     if subsystem := names.lists["subsystems"].find(group.text):
         fields.setdefault("subsystem", subsystem)
+    elif undated and parse_date(group.name) and not any(header.text.endswith(":") for header in filled):
+        fields.setdefault("date", group.name)
     elif found := group.name and names.parameter_of_header(group.name):
         fields.setdefault("parameter", found[1])
     stated = group.unit if group.unit and "parameter" not in wide.fields and units.is_common_unit(group.unit) else None

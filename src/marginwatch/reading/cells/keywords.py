@@ -25,7 +25,7 @@ def parse_keywords(words: pa.Array, field: Field) -> Parsed:
     choices = list(_FLAG if flag else field.choices)
     meanings = _spellings(field.choices) | (_spellings(_FLAG) if flag else {})
     codes = np.full(len(words) + 1, -1, np.int8)
-    faults = {}
+    faults: dict[int, str] = {}
     for index, word in enumerate(words.to_pylist()):
         if meaning := meanings.get(_key(word)):
             codes[index] = choices.index(meaning)

@@ -39,8 +39,8 @@ def draft_config(file: InputFile) -> str:
         batch = read_file(file, [Source(match="*", **settings) for settings in sources])
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
-    if error := batch.files[0].error:
-        raise InputError(f"{file.name}: {error}")
+    if refusal := batch.files[0].error:
+        raise InputError(f"{file.name}: {refusal}")
     readings = _readings(batch, title)
     subsystems = dict.fromkeys([*readings["subsystem"], *_named(batch, "subsystems")] or [title])
     lines = [
