@@ -54,7 +54,7 @@ def check(left: Residuals) -> tuple[Array, Array]:
         Doubt.HEAVY_CENSORING: censored > 0.5,
         Doubt.WEAK_ACCELERATION: np.isnan(traits.activation) & ((activation < 0.005) | (activation > 0.995)),
     }
-    return sum(np.where(where, int(doubt), 0) for doubt, where in found.items()), outliers
+    return np.sum([where * int(doubt) for doubt, where in found.items()], axis=0), outliers
 
 
 def _bends(left: Residuals) -> Array:
@@ -119,4 +119,5 @@ def _has_two_modes(ordered: Array) -> bool:
     within = np.sqrt(max(ordered @ ordered - explained[cut - 1], 0) / (n - 2))
     between = np.count_nonzero(np.abs(ordered - (low + high) / 2) < (high - low) / 8)
     smaller = min(cut, n - cut)
-    return smaller >= max(3, 0.03 * n) and high - low > (_MODES_APART + 20 / n) * within and between < smaller / 4
+    apart = high - low > (_MODES_APART + 20 / n) * within
+    return bool(apart and smaller >= max(3, 0.03 * n) and between < smaller / 4)

@@ -106,7 +106,7 @@ def significance(curves: Curves, first: Array, second: Array) -> tuple[Array, Ar
         if lean.any()
         else 0
     )
-    p = 2 * special.stdtr(curves.spread_df, -np.abs(size) / np.sqrt(variance))
+    p = 2 * special.stdtr(curves.trend_df, -np.abs(size) / np.sqrt(variance))
     return np.sign(size), np.where(np.isfinite(curves.deviance) & np.isfinite(p), p, 1)
 
 

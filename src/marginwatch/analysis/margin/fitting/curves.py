@@ -16,6 +16,8 @@ from marginwatch.analysis.margin.fitting.pooled import fit_growing, fit_pooled
 from marginwatch.analysis.margin.fitting.sample import Design, Sample
 
 _AHEAD = 1.5
+_FEWEST_SURVEYS_DF = 4
+"""With fewer, a plain decline along a slightly wrong path could never be significant."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class Curves(Table):
     residual: Array
     residual_df: Array
     misfit: Array
+    trend_df: Array
+    """For tests of the coefficients: surveys that stray count as one reading each."""
     spent: Array
     """The share of the confidence region's squared radius used up by leaving the best shape or activation."""
     lag: Array
@@ -139,6 +143,7 @@ def _fit_alike(sample: Sample, kind: Design, family: Family, shape: Array, activ
         padded(matrix[TRIANGLES[size]], 6) for matrix in (found.covariance, found.spread, found.extra)
     )
     sound = np.isfinite(np.column_stack([beta, covariance, spread, extra, found.spread_df, found.deviance])).all(axis=1)
+    surveys_df = np.maximum(sample.traits.surveys - size, _FEWEST_SURVEYS_DF)
     return Curves(
         owner=owner,
         family=np.full(n, family, np.int8),
@@ -157,6 +162,7 @@ def _fit_alike(sample: Sample, kind: Design, family: Family, shape: Array, activ
         residual=found.residual,
         residual_df=found.residual_df,
         misfit=found.misfit,
+        trend_df=np.fmin(found.spread_df, np.where(found.misfit > 1, surveys_df, np.inf)),
         spent=np.zeros(n),
         lag=np.zeros(n),
     )

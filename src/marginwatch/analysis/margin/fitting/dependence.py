@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
 from marginwatch.analysis.margin.fitting.arrays import Array, least_squares
+from marginwatch.analysis.margin.fitting.choice import Choice
+from marginwatch.analysis.margin.fitting.curves import Curves
 from marginwatch.analysis.margin.fitting.estimate import TINY_VARIANCE
+from marginwatch.analysis.margin.fitting.knee import follow_knees
 from marginwatch.analysis.margin.fitting.residuals import Residuals
 from marginwatch.analysis.margin.fitting.sample import Design
 
@@ -15,9 +20,15 @@ POOLING_LEVEL = 0.25
 GROWTH_LEVEL = 0.02
 
 
-def better_designs(left: Residuals) -> Array:
-    design = left.sample.traits.design
-    design = np.where((design == Design.POOLED) & (scatter_growth(left) < GROWTH_LEVEL), Design.GROWING, design)
+def better_designs(left: Residuals, falls: Array, rises: Array) -> Array:
+    """`falls` and `rises` say in which directions a knee would be followed."""
+    design = left.sample.traits.design.copy()
+    at = np.flatnonzero((design == Design.POOLED) & (scatter_growth(left) < GROWTH_LEVEL))
+    if len(at):
+        # A knee leaves large residuals at the last ages too, and must not be mistaken for scatter.
+        part = Residuals(left.sample.take(at), replace(left.curves.take(at), owner=np.arange(len(at))))
+        turned = follow_knees(part, Choice(part.curves, Curves.empty()), falls[at], rises[at])
+        design[at[scatter_growth(Residuals(part.sample, turned.leading)) < GROWTH_LEVEL]] = Design.GROWING
     in_lots = (design <= Design.CENSORED) & (left.sample.traits.groups >= 3)
     if in_lots.any():
         levels, rates = lot_differences(left)
@@ -30,9 +41,11 @@ def scatter_growth(left: Residuals) -> Array:
     """The one-sided p value of the size of the residuals rising along the path (Glejser's test)."""
     series, counts = left.sample.series, ~left.sample.rows.anchored
     n = series.sum(counts)
+    # Surveys that stray from the path as a whole are not scatter.
+    scatter = left.marginal - left.sample.survey_means(left.marginal) * series.repeat(left.curves.misfit > 1)
     size, progress = (
         (column - series.repeat(series.sum(column * counts) / n)) * counts
-        for column in (np.abs(left.marginal), left.design[1])
+        for column in (np.abs(scatter), left.design[1])
     )
     squares = series.sum(size * size)
     r = series.sum(size * progress) / np.sqrt(squares * series.sum(progress * progress))

@@ -91,8 +91,8 @@ def _fit_sample(sample: Sample, options: Options, summary: Summary) -> Curves:
     wanted = np.where(simpler, AUTO, wanted)
     choice = _refit(sample, wanted, choice, simpler)
 
-    left = Residuals(sample, choice.leading)
-    design = better_designs(left)
+    left, watched = Residuals(sample, choice.leading), _watched_turns(options, summary)
+    design = better_designs(left, *watched)
     changed = design != sample.traits.design
     if changed.any():
         refined = _refit(sample.with_design(design), wanted, choice, changed)
@@ -105,9 +105,7 @@ def _fit_sample(sample: Sample, options: Options, summary: Summary) -> Curves:
     if (changed | drawn).any():
         left = Residuals(sample, choice.leading)
 
-    low, high = ~np.isnan(options.lower), ~np.isnan(options.upper)
-    low, high = (options.knee > 0) & (low | ~high), (options.knee > 0) & (high | ~low)
-    turned = follow_knees(left, choice, np.where(summary.sign > 0, low, high), np.where(summary.sign > 0, high, low))
+    turned = follow_knees(left, choice, *watched)
     if np.isin(turned.leading.family, paths.KNEES).any():
         left = Residuals(sample, turned.leading)
     _summarise(left, options, summary, wanted)
@@ -119,6 +117,13 @@ def _fit_sample(sample: Sample, options: Options, summary: Summary) -> Curves:
     summary.curves[:] = np.bincount(curves.owner, minlength=len(sample))
     summary.obstacle[~fitted] = Obstacle.NO_FIT
     return imputation.discount(sample, curves) if drawn.any() else curves
+
+
+def _watched_turns(options: Options, summary: Summary) -> tuple[Array, Array]:
+    """Whether a turn down, and a turn up, on the model's scale is followed: toward a threshold, or both without any."""
+    low, high = ~np.isnan(options.lower), ~np.isnan(options.upper)
+    low, high = (options.knee > 0) & (low | ~high), (options.knee > 0) & (high | ~low)
+    return np.where(summary.sign > 0, low, high), np.where(summary.sign > 0, high, low)
 
 
 def _textbook(sample: Sample, curves: Curves, leading: Curves, wanted: Array, summary: Summary) -> Curves:

@@ -12,7 +12,7 @@ from marginwatch.analysis.margin.fitting.sample import Sample
 
 TINY_VARIANCE = 1e-20
 """Values span -1..1, so anything smaller is rounding."""
-MISFIT_LEVEL = 0.002
+MISFIT_LEVEL = 0.005
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,8 @@ _LEAST_T = 0.25
 
 def tolerance_factor(n: ArrayLike, coverage: ArrayLike, confidence: ArrayLike) -> Array:
     """The k for which, with `confidence`, at least `coverage` of a normal population lies above mean - k sd."""
-    size = np.asarray(n, float)
-    return special.nctdtrit(size - 1, special.ndtri(coverage) * np.sqrt(size), confidence) / np.sqrt(size)
+    size, z = np.asarray(n, float), special.ndtri(np.asarray(coverage))
+    return special.nctdtrit(size - 1, z * np.sqrt(size), np.asarray(confidence)) / np.sqrt(size)
 
 
 def mean_allowance(df: Array, confidence: Array | float) -> Array:

@@ -241,8 +241,8 @@ class Fits:
                     return kind(**{field.name: arrays[f"{name}.{field.name}"] for field in fields(kind)})
 
                 return cls(table(Summary, "summary"), table(Options, "options"), table(Curves, "curves"))
-        except (KeyError, OSError, EOFError, TypeError, BadZipFile) as error:
-            raise ValueError(f"these are not stored fits: {error}") from error
+        except (KeyError, ValueError, OSError, EOFError, TypeError, BadZipFile) as error:
+            raise ValueError("these are not stored fits of this version") from error
 
     @cached_property
     def _members(self) -> Segments:

@@ -76,7 +76,7 @@ def predict(bounder: Bounder, ages: Array, lower: Array, upper: Array) -> Predic
     )
     variance *= summary.trend_inflation[:, None]
     t = np.nan_to_num(change / np.sqrt(np.maximum(variance, 0) + TINY_VARIANCE * (first**2 + second**2)))
-    tail = special.stdtr(leading.spread_df[:, None], -np.abs(t))
+    tail = special.stdtr(leading.trend_df[:, None], -np.abs(t))
     looks = summary.looks[:, None] * np.where(np.isnan(lower) | np.isnan(upper), 1, 2)
     return Prediction(
         mean=found.mean,

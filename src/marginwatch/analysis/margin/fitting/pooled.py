@@ -47,6 +47,7 @@ def fit_growing(sample: Sample, design: Array, frame: Array) -> Estimate:
     progress[0], progress[1] = frame[:, 0], 1 / frame[:, 1]
     terms = np.stack([np.ones_like(value), dot(design, series.repeat(progress)) ** 2])
     variance = np.ones_like(value)
+    strays = series.repeat(fit_pooled(sample, design).misfit > 1) & (sample.survey_sizes[sample.survey_index] > 1)
     for _ in range(_REWEIGHTINGS):
         weighted = design / variance
         covariance = invert(gram(series, weighted, design))[0]
@@ -54,7 +55,10 @@ def fit_growing(sample: Sample, design: Array, frame: Array) -> Estimate:
         residuals = value - dot(design, series.repeat(beta))
         freedom = np.maximum(1 - dot(weighted, apply(series.repeat(covariance), design)), 1e-6)
         scored = terms * (freedom * ~sample.rows.anchored / variance**2)
-        information, moments = gram(series, scored, terms), series.sum(scored * residuals**2 / freedom)
+        squares = residuals**2 / freedom
+        if strays.any():
+            squares = np.where(strays, _with_misfit_shared_out(sample, residuals), squares)
+        information, moments = gram(series, scored, terms), series.sum(scored * squares)
         precision = invert(information + 1e-12 * information * identity(2))[0]
         base, growth = apply(precision, moments)
         base, growth = (
@@ -67,9 +71,11 @@ def fit_growing(sample: Sample, design: Array, frame: Array) -> Estimate:
     # Both terms share one number of degrees of freedom: that of their sum, somewhat beyond the last age.
     ahead = np.stack([np.ones(len(sample)), 2 * series.max(terms[1])])
     spread_df = (base + growth * ahead[1]) ** 2 / dot(ahead, apply(precision, ahead))
+    scaled = residuals / np.sqrt(variance) * ~sample.rows.anchored
+    misfit, within = survey_misfit(sample, scaled, series.sum(scaled * scaled), df, size)
     return Estimate(
         beta=beta,
-        covariance=invert(gram(series, design / variance, design))[0],
+        covariance=invert(gram(series, design / variance, design))[0] * np.where(misfit > 1, within * misfit, 1),
         spread=constant(base, size) + growth * outer(progress, progress),
         spread_df=np.where(df >= 1, np.clip(spread_df, 1, df), np.nan),
         extra=constant(gauge_term(sample, base), size),
@@ -77,5 +83,11 @@ def fit_growing(sample: Sample, design: Array, frame: Array) -> Estimate:
         deviance=series.sum(np.log(variance) + residuals**2 / variance),
         residual=series.mean(variance),
         residual_df=df,
-        misfit=np.ones(len(sample)),
+        misfit=misfit,
     )
+
+
+def _with_misfit_shared_out(sample: Sample, residuals: Array) -> Array:
+    """Squared residuals in which the surveys' straying counts equally everywhere, so that it cannot pass for growth."""
+    means, sizes = sample.survey_means(residuals), sample.survey_sizes[sample.survey_index]
+    return (residuals - means) ** 2 * sizes / (sizes - 1) + sample.series.repeat(sample.series.mean(means * means))

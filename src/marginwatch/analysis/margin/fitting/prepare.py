@@ -33,7 +33,7 @@ class Given(Table):
 
         def column(name: str, kind: type, default: float) -> Array:
             given = getattr(readings, name)
-            values = (
+            values: Array = (
                 np.broadcast_to(np.array(default, kind), series.shape) if given is None else np.asarray(given, kind)
             )
             if values.shape != series.shape or values.ndim != 1:

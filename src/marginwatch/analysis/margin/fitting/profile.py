@@ -145,21 +145,21 @@ def _profile(
         closer = np.clip(places[each, _least(found), None] + step * _CLOSER, 0, 1)
         places, found, step = np.hstack([places, closer]), np.hstack([found, deviances(closer)]), step / 3
 
-    grouped = sample.traits.design >= Design.LOT_LEVELS
-    count = np.where(between_units & (sample.traits.design >= Design.UNIT_LEVELS), sample.traits.groups, 0)
-    count = np.where(count > 0, count, sample.traits.readings)[:, None]
+    by_unit = between_units & (sample.traits.design >= Design.UNIT_LEVELS)
+    count = np.where(by_unit, sample.traits.groups, sample.traits.readings)[:, None]
     centre = _vertex(places, np.expm1(np.minimum((found - found.min(axis=1, keepdims=True)) / count, 50)), step)
     best = _try(sample, trial, each, low + centre * (high - low))
     if not stations:
         return best, _NO_CURVES
 
-    df = np.maximum(np.where(grouped & (not between_units), best.residual_df, best.spread_df) - 1, 1)[:, None]
+    # The deviance becomes an F statistic, which is exact for a parameter that enters linearly.
+    df = np.maximum(np.where(by_unit, best.spread_df, best.residual_df) - 1, 1)[:, None]
+    count = np.where(sample.traits.design[:, None] >= Design.LOT_LEVELS, df + 2, count)
     allowed = np.maximum(special.stdtrit(df, sample.traits.confidence[:, None]), 1e-3) ** 2
-    if not between_units:
-        count = np.where(grouped[:, None], np.maximum(best.residual_df[:, None], 1), count)
+    allowed *= np.clip(best.misfit, 1, sample.traits.readings / sample.traits.surveys)[:, None]
 
     def spent(deviance: Array) -> Array:
-        excess = np.maximum(deviance - best.deviance[:, None], 0) / best.misfit[:, None]
+        excess = np.maximum(deviance - best.deviance[:, None], 0)
         return np.nan_to_num(df * np.expm1(np.minimum(excess / count, 50)) / allowed, nan=1e30)
 
     targets = _stations(places - centre[:, None], np.sqrt(spent(found))) + centre[:, None]

@@ -111,6 +111,10 @@ class Sample:
     def survey_sizes(self) -> Array:
         return np.bincount(self.survey_index)
 
+    def survey_means(self, values: Array) -> Array:
+        """For each row, the mean over its survey."""
+        return (np.bincount(self.survey_index, values) / self.survey_sizes)[self.survey_index]
+
     def take(self, chosen: Array) -> Sample:
         """The series at these indices, which may repeat."""
         if np.array_equal(chosen, np.arange(len(self))):

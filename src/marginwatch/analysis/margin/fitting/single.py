@@ -64,7 +64,7 @@ def fit_margin(
 
     >>> fit = fit_margin([0, 2, 4, 6, 8, 10], [9.6, 9.3, 9.2, 8.8, 8.7, 8.3], lower=6.0, path="linear")
     >>> round(fit.zero_margin_age)
-    23
+    24
     """
     values = np.asarray(value, float)
     ages = np.full(values.shape, age) if np.ndim(age) == 0 else age
