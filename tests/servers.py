@@ -133,8 +133,11 @@ class PrefectApi:
         self.url = url
 
     def post(self, route, body=None):
-        response = httpx.post(f"{self.url}/{route}", json=body or {}, timeout=120, trust_env=False)
-        return response.raise_for_status().json()
+        def attempt():
+            response = httpx.post(f"{self.url}/{route}", json=body or {}, timeout=120, trust_env=False)
+            return response.status_code != 503 and response  # its SQLite is busy; Prefect's own client retries too
+
+        return wait_for(attempt).raise_for_status().json()
 
     def flow_runs(self, workspace):
         """Oldest first."""
