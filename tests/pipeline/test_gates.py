@@ -76,6 +76,17 @@ def test_rows_added_to_a_growing_file_are_judged_by_themselves(w):
     assert count(run(w, "--as-of", DAY)) == 30
 
 
+@pytest.mark.parametrize(("factor", "state"), [(1, "stored"), (1000, "held"), (0.001, "held")])
+def test_a_quantity_that_grows_from_nothing_is_judged_by_its_size(tmp_path, factor, state):
+    def wear(ages, scale):
+        return HEADER + "".join(f"wall,{age},{age * pace * scale}\n" for age in ages for pace in (0.1, 0.2, 0.3))
+
+    w = workspace(tmp_path, CONFIG.replace("lower", "upper"), {"a.csv": wear(range(5), 1)})
+    run(w)
+    drop(w, "b.csv", wear(range(5, 9), factor))
+    assert run(w)["files"][1]["state"] == state
+
+
 def test_correcting_the_units_of_a_whole_file_is_not_held(tmp_path):
     w = workspace(tmp_path, CONFIG, {"a.csv": survey(level=10 / 25.4)})
     run(w)

@@ -36,13 +36,15 @@ _DOUBTFUL = {
 _SCALES = {(1.8, 32.0): "Celsius and Fahrenheit", (1.0, 273.15): "Celsius and kelvin"}
 _TOLERANCE = 0.15
 _STEADY_RANGE = 2.0
+_LEAP = 15
+_UNMISTAKABLE_LEAP = 200
 _FEWEST_READINGS = 3
 _FEWEST_PEERS = 3
 
 
 def shifts(rows: pd.DataFrame, past: pd.DataFrame, replaces: Mapping[int, int]) -> Iterator[Measure]:
     """Each file's readings against the last stored file of that parameter, or failing that its fellow files."""
-    pairs = _against_history(rows, past, replaces) if len(past) else None
+    pairs = _against_history(_not_zero(rows), _not_zero(past), replaces) if len(past) else None
     found = [] if pairs is None else list(_jumps(pairs, stored=True))
     if rows["file"].nunique() >= _FEWEST_PEERS:
         levels = _levels(rows, "file")
@@ -53,6 +55,11 @@ def shifts(rows: pd.DataFrame, past: pd.DataFrame, replaces: Mapping[int, int]) 
             fresh &= ~pd.MultiIndex.from_frame(levels[_KEY]).isin(pd.MultiIndex.from_frame(pairs[_KEY]))
         found += _jumps(levels.join(usual)[fresh], stored=False)
     yield from found
+
+
+def _not_zero(rows: pd.DataFrame) -> pd.DataFrame:
+    """Zero is zero in any units."""
+    return rows[rows["value"] != 0]
 
 
 def _levels(rows: pd.DataFrame, origin: str) -> pd.DataFrame:
@@ -77,9 +84,17 @@ def _against_history(rows: pd.DataFrame, past: pd.DataFrame, replaces: Mapping[i
 def _jumps(pairs: pd.DataFrame, *, stored: bool) -> Iterator[Measure]:
     apart = (pairs["min"] > pairs["max_before"]) | (pairs["max"] < pairs["min_before"])
     steady = _steady(pairs["min_before"], pairs["max_before"]) & _steady(pairs["min"], pairs["max"])
-    for pair in pairs[apart & steady].itertuples():
-        if not (cause := _explain(pair.mean_before, pair.mean)):
+    # A quantity that grows from nothing, such as wear, has no level to keep, but it does have a size.
+    signed = (pairs["min_before"] * pairs["max_before"] >= 0) & (pairs["min"] * pairs["max"] >= 0)
+    ratio = pairs["mean"] / pairs["mean_before"]
+    leaps = stored & signed & (ratio > 0) & np.isfinite(ratio) & ~ratio.between(1 / _LEAP, _LEAP)
+    for pair in pairs.assign(steady=steady, ratio=ratio)[(apart & steady) | leaps].itertuples():
+        cause = _explain(pair.mean_before, pair.mean) if pair.steady else None
+        if not 1 / _UNMISTAKABLE_LEAP < pair.ratio < _UNMISTAKABLE_LEAP and pair.ratio > 0:
+            cause = cause[0] if cause else "", True
+        if pair.steady and not cause:
             continue
+        cause = cause or ("", False)
         sure = stored and cause[1] and min(pair.size, pair.size_before) >= _FEWEST_READINGS
         finding = (
             f"{pair.subsystem} / {pair.parameter} is about {pair.mean:.4g} where "
