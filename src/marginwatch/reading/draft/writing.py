@@ -174,9 +174,10 @@ def _parameter(subsystem: str, name: str, rows: pd.DataFrame, age_unit: str | No
 
 def _source(name: str, settings: dict[str, Any]) -> Iterator[str]:
     path = PurePosixPath(name)
-    # Next year's file differs from this one in its digits.
+    # Next year's file differs from this one in its digits, or adds some.
     stem = re.sub(r"\d[\d_.-]*", "*", glob.escape(path.stem))
-    pattern = (stem if len(stem.strip("*_- ")) > 2 else glob.escape(path.stem)) + glob.escape(path.suffix)
+    pattern = (stem if len(stem.strip("*_- ")) > 2 else glob.escape(path.stem)).removesuffix("*")
+    pattern += f"*{glob.escape(path.suffix)}"
     yield from ("[[source]]   # check that each column was understood", f"match = {_toml(pattern)}")
     for key, value in settings.items():
         undated = key == "constants" and "age" in value
