@@ -33,13 +33,13 @@ class Gates(Section):
     """Rows are dated after today."""
     repeated_file: Action = "warn"
     """Most rows are in another file already."""
-    max_row_count_ratio: float = Field(4, gt=1)
+    max_row_count_ratio: float = Field(default=4, gt=1)
     """How many times fewer or more rows than before trips `row_count`."""
     max_rejected_share: Probability = 0.2
     """The share that trips `rejected_share`."""
     max_missing_share: Probability = 0.2
     """The share that trips `missing_share`."""
-    max_equal_readings: int = Field(7, ge=1)
+    max_equal_readings: int = Field(default=7, ge=1)
     """The longest run of equal readings that does not trip `stuck_gauge`."""
     max_repeated_share: Probability = 0.5
     """The share that trips `repeated_file`."""

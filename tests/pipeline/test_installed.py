@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parents[2]
 FOLDERS = {"src/marginwatch": "", "data": "data", "flows": "flows", "schemas": "schemas", "tasks": "tasks"}
 LASERS = """
 source = [
-  { match = "laser*", columns = { value = "increase", age = "hours", serial = "unit" }, constants = { parameter = "i" } },
+  { match = "las*", columns = { value = "increase", age = "hours", serial = "unit" }, constants = { parameter = "i" } },
   { match = "wiki.csv", kind = "test_log", constants = { subsystem = "Wiki" } },
   { match = "handbook.csv", kind = "test_log", constants = { subsystem = "Handbook" } },
 ]

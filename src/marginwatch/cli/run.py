@@ -69,7 +69,8 @@ def status(paths: WorkspacePaths, order: str, everything: bool, as_json: bool) -
     from marginwatch.steps.alerting import undelivered_alerts
     from marginwatch.steps.queries import latest_document
 
-    document = latest_document(paths) | {"alerts": undelivered_alerts(paths), "report": str(paths.latest_report)}
+    document = latest_document(paths)
+    document.update(alerts=undelivered_alerts(paths), report=str(paths.latest_report))
     if as_json:
         print_json(document | {"subsystems": ordered(document["subsystems"], order)})
         return

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from marginwatch.errors import ConfigError, InputError
@@ -15,7 +15,7 @@ from marginwatch.schemas.config.growth import Activity, Concern
 from marginwatch.schemas.config.margin import Parameter
 from marginwatch.workspace import WorkspacePaths
 
-_LISTS = {
+_LISTS: dict[str, tuple[str, type[BaseModel]]] = {
     "parameters_file": ("parameter", Parameter),
     "concerns_file": ("concern", Concern),
     "activities_file": ("activity", Activity),

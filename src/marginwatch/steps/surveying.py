@@ -110,7 +110,7 @@ def _arrivals(
 
 def _grouped(arrivals: list[Arrival]) -> list[list[Arrival]]:
     groups: list[list[Arrival]] = []
-    size, names, digests = 0, set(), set()
+    size, names, digests = 0, set[str](), set[str]()
     for arrival in arrivals:
         # Two versions of a file, or two copies, must each see what became of the other.
         if not groups or size + arrival.size > GROUP_BYTES or arrival.name in names or arrival.digest in digests:
