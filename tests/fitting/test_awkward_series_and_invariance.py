@@ -154,7 +154,7 @@ def test_constant_values_stay_where_they_are(path, serial):
     assert [warning.kind for warning in fit.warnings] == ["no-scatter"]
 
 
-@pytest.mark.parametrize("serial", [None, np.arange(20) // 5])
+@pytest.mark.parametrize("serial", [None, np.arange(20) // 5, np.r_[np.arange(15) // 5, 3:8]])
 def test_readings_exactly_on_a_line_reach_the_threshold_where_it_does(serial):
     age = np.arange(20) % 5
     fit = fit_margin(age, 10 - 0.1 * age, serial, lower=5)

@@ -48,7 +48,7 @@ class Bounder:
         self.reach = np.sqrt(np.maximum(1 - curves.spent * growth, 0))[:, None]
         self.dropped = (np.maximum(curves.spent, curves.lag) * growth > 1 + 1e-9)[:, None]
         in_lots = np.isin(summary.design, (Design.LOT_LEVELS, Design.LOT_PATHS))
-        self.least_variance = np.where(members.repeat(in_lots), curves.residual, 0)[:, None]
+        self.least_variance = np.where(members.repeat(in_lots), np.nan_to_num(curves.residual), 0)[:, None]
         self.least_variance *= np.isnan(members.repeat(options.measurement_sd))[:, None]
 
         df, extra_df = (curves.spread_df + 1) * growth - 1, curves.extra_df * growth
@@ -81,7 +81,7 @@ class Bounder:
         def distance(multiple: Array) -> Array:
             allowance = np.abs(multiple) * for_sd
             exact = 1 + purity * (factors.correction(self.correction, for_mean, allowance) - 1)
-            radius = np.sqrt(for_mean * for_mean + allowance * allowance) * exact * self.reach
+            radius = np.sqrt(for_mean * for_mean + allowance * allowance) * np.maximum(exact, 0) * self.reach
             return np.where(self.dropped, -np.inf, z * sd + radius)
 
         if curves.lean.any():

@@ -106,8 +106,9 @@ class Fits:
     @cached_property
     def noise_sd(self) -> Array:
         """Of measurement, as estimated from followed units or as declared."""
-        middle = self.summary.values(np.zeros((len(self), 1)))
-        return np.sqrt(self.summary.noise) * self.summary.stretch(middle)[:, 0]
+        with np.errstate(all="ignore"):
+            middle = self.summary.values(np.zeros((len(self), 1)))
+            return np.sqrt(self.summary.noise) * self.summary.stretch(middle)[:, 0]
 
     @cached_property
     def has_warnings(self) -> Array:

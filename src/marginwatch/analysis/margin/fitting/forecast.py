@@ -99,7 +99,9 @@ def _share_past(bounder: Bounder, found: Envelope, lower: Array, upper: Array) -
     sign, logarithmic = summary.sign[:, None], summary.logarithmic[:, None]
     total = np.zeros_like(found.mean)
     for side, threshold, doubt in ((-1, lower, options.lower_sd), (1, upper, options.upper_sd)):
-        in_logs = sign * (np.log(np.maximum(sign * threshold, 0)) - np.log(sign * found.mean))
+        in_logs = sign * (
+            np.log(np.maximum(sign * threshold, 0)) - summary.centre[:, None] - summary.scale[:, None] * found.centre
+        )
         room = side * np.where(logarithmic, in_logs, threshold - found.mean)
         doubt = np.nan_to_num(doubt[:, None] / np.where(logarithmic, np.abs(threshold), 1), posinf=0)
         sd = np.hypot(found.sd * summary.scale[:, None], doubt)

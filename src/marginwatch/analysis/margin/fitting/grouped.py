@@ -70,15 +70,16 @@ def fit_grouped(sample: Sample, design: Array, ahead: Array, kind: Design) -> Es
     mask = (
         constant(np.ones(1), size) if varying == 1 else np.pad(np.ones((varying,) * 2), (0, size - varying))[..., None]
     )
-    own = own_fits(sample, design, sample.rows.value)
+    # Working from the pooled path keeps rounding small for groups with too few ages to have a path of their own.
+    pooled = series.mean(design * sample.rows.value)
+    departures = sample.rows.value - dot(design, series.repeat(pooled))
+    own = own_fits(sample, design, departures)
     squares = series.sum(own.residuals * own.residuals)
     df = (series.sizes - groups.sum(own.rank)).astype(float)
     misfit, within = survey_misfit(sample, own.residuals, squares, df, size)
     residual = np.where(df >= 1, within, np.nan_to_num(sample.traits.known_noise))
 
-    pooled = series.mean(design * sample.rows.value)
-    gap = own.coefficients - groups.repeat(pooled)
-    total = (squares + groups.sum(dot(gap, apply(own.sums, gap)))) / series.sizes + TINY_VARIANCE
+    total = series.mean(departures * departures) + TINY_VARIANCE
     found = _moments(own, groups, residual, identity(size) * mask * total, total, varying, ahead)
     if kind == Design.UNIT_PATHS:
         alike = groups.max(own.sums) == groups.min(own.sums)
@@ -109,8 +110,8 @@ def fit_grouped(sample: Sample, design: Array, ahead: Array, kind: Design) -> Es
         misfit=misfit,
     )
     if kind in (Design.UNIT_LEVELS, Design.UNIT_PATHS) and (sample.traits.lots >= 3).any():
-        return _allow_for_lots(sample, own, estimate, between, residual + 1e-6 * total, ahead)
-    return estimate
+        estimate = _allow_for_lots(sample, own, estimate, between, residual + 1e-6 * total, ahead)
+    return replace(estimate, beta=pooled + estimate.beta)
 
 
 def _parts(moments: _Moments) -> tuple[Array, ...]:

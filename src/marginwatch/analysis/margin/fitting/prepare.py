@@ -102,7 +102,7 @@ def prepare(given: Given, options: Options, summary: Summary) -> Sample:
         surveys=surveys,
         design=design,
         confidence=options.confidence,
-        known_noise=(options.measurement_sd / typical) ** 2,
+        known_noise=np.minimum(options.measurement_sd / np.where(typical > 0, typical, np.nan), 1e6) ** 2,
         activation=np.where(raised, options.activation, 0),
         stepped=(Segments(counts).sum(moved) > 0) & (design >= Design.UNIT_LEVELS),
     )

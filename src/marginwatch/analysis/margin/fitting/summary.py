@@ -12,6 +12,8 @@ import numpy as np
 from marginwatch.analysis.margin.fitting.arrays import Array, Table
 from marginwatch.analysis.margin.fitting.inputs import ABSOLUTE_ZERO, ACCELERATIONS, BOUNDS, PATHS, SCATTERS, Settings
 
+_LARGEST_LOG = 400
+"""Keeps a far extrapolation finite."""
 BOLTZMANN = 8.617333262e-5
 """Electronvolts per kelvin."""
 
@@ -148,7 +150,7 @@ class Summary(Table):
     def values(self, y: Array) -> Array:
         """From the model's scale, [n, k], to the readings'."""
         unsigned = self.centre[:, None] + self.scale[:, None] * y
-        unsigned[self.logarithmic] = np.exp(np.minimum(unsigned[self.logarithmic], 300))
+        unsigned[self.logarithmic] = np.exp(np.clip(unsigned[self.logarithmic], -_LARGEST_LOG, _LARGEST_LOG))
         return self.sign[:, None] * unsigned
 
     def stretch(self, values: Array) -> Array:
