@@ -16,6 +16,7 @@ from marginwatch.store.loads import Load
 from marginwatch.store.sql import among, bound, insert, records
 
 ParameterKey = tuple[str, str]
+_KEY = ("subsystem", "parameter")
 _FETCH_ROWS = 500_000
 
 
@@ -24,6 +25,9 @@ def add_rows(connection: DuckDBPyConnection, kind: str, rows: pd.DataFrame, firs
     columns = ["sheet", "line", *(field.name for field in KINDS[kind].fields)]
     table = _with_load_ids(rows, columns, first_load_id)
     insert(connection, f"core_{kind}", table.append_column("row_id", [np.arange(len(rows), dtype=np.int32)]))
+    last_load_id = first_load_id + int(rows["file"].max())
+    filled = [name for name in table.column_names if name in columns]
+    connection.execute("INSERT INTO core_fields VALUES (?, ?, ?, ?)", [kind, first_load_id, last_load_id, filled])
 
 
 def add_rejected(connection: DuckDBPyConnection, rejected: pd.DataFrame, first_load_id: int) -> None:
@@ -42,14 +46,20 @@ def read_rows(
 ) -> pd.DataFrame:
     """The rows of `loads` not retracted at `revision`, in order of arrival; at most the `latest` of them."""
     loads = [load for load in loads if kind in load.kinds.split()]
-    fields = ["sheet", *(f'"{field.name}"' for field in KINDS[kind].fields)]
-    source = f"core_{kind} WHERE load_id IN {among([load.id for load in loads])}"
+    ids = among([load.id for load in loads])
     # Most files use few of the optional fields, and an empty column costs as much to fetch as a full one.
-    counts = connection.execute(f"SELECT {', '.join(f'count({f})' for f in fields)} FROM {source}").fetchall()[0]
-    columns = ["load_id", "row_id", "line", *(field for field, count in zip(fields, counts, strict=True) if count)]
-    with _narrowed(connection, parameters) as narrowing:
+    filled = connection.execute(
+        f"SELECT DISTINCT unnest(filled) FROM core_fields, {ids} chosen(id) "
+        "WHERE kind = ? AND id BETWEEN first_load_id AND last_load_id",
+        [kind],
+    ).fetchall()
+    # Likewise a parameter's place among those wanted is cheaper to fetch than its two names.
+    known = {"line", *(() if parameters is None else _KEY)}
+    columns = ["load_id", "row_id", "line", *sorted(f'"{name}"' for (name,) in filled if name not in known)]
+    with _narrowed(connection, parameters) as joined:
         ending = f"ORDER BY load_id DESC, row_id DESC LIMIT {int(latest)}" if latest else ""
-        table = _fetch_compactly(connection, f"SELECT {', '.join(columns)} FROM {source} {narrowing} {ending}")
+        listed = ", ".join(columns + (["place"] if joined else []))
+        table = _fetch_compactly(connection, f"SELECT {listed} FROM core_{kind} {joined} WHERE load_id IN {ids} {ending}")
 
     place = _places(table["load_id"].to_numpy(), table["row_id"].to_numpy())
     retracted = connection.execute(
@@ -58,7 +68,12 @@ def read_rows(
     if len(retracted["load_id"]) or np.any(place[1:] < place[:-1]):
         order = np.argsort(place, kind="stable")
         table = table.take(order[~np.isin(place[order], _places(retracted["load_id"], retracted["row_id"]))])
-    return _with_origin(KINDS[kind].complete(table.drop_columns("row_id").to_pandas()), loads)
+    found = table.drop_columns("row_id").to_pandas(split_blocks=True)
+    if parameters is not None:
+        places = found.pop("place").to_numpy()
+        for part, name in enumerate(_KEY):
+            found[name] = pd.Categorical(pd.Series([key[part] for key in parameters], dtype="str")).take(places)
+    return _with_origin(KINDS[kind].complete(found), loads)
 
 
 def readings_view(connection: DuckDBPyConnection) -> pd.DataFrame:
@@ -67,8 +82,8 @@ def readings_view(connection: DuckDBPyConnection) -> pd.DataFrame:
 
 def loads_with(connection: DuckDBPyConnection, parameters: Collection[ParameterKey]) -> set[int]:
     """The loads that hold readings of any of `parameters`."""
-    with _narrowed(connection, parameters) as narrowing:
-        found = connection.execute(f"SELECT DISTINCT load_id FROM core_measurements WHERE true {narrowing}").fetchall()
+    with _narrowed(connection, parameters) as joined:
+        found = connection.execute(f"SELECT DISTINCT load_id FROM core_measurements {joined}").fetchall()
     return {load_id for (load_id,) in found}
 
 
@@ -130,9 +145,10 @@ def _narrowed(connection: DuckDBPyConnection, parameters: Collection[ParameterKe
     if parameters is None:
         yield ""
         return
-    names = {"s": [key[0] for key in parameters], "p": [key[1] for key in parameters]}
-    with bound(connection, "wanted", pa.table({k: pa.array(v, pa.string()) for k, v in names.items()})):
-        yield "AND EXISTS (FROM wanted WHERE s = subsystem AND p = parameter)"
+    subsystems, names = (pa.array([key[part] for key in parameters], pa.string()) for part in (0, 1))
+    wanted = pa.table({"s": subsystems, "p": names, "place": np.arange(len(parameters), dtype=np.int32)})
+    with bound(connection, "wanted", wanted):
+        yield "JOIN wanted ON s = subsystem AND p = parameter"
 
 
 def _fetch_compactly(connection: DuckDBPyConnection, query: str) -> pa.Table:
@@ -156,7 +172,10 @@ def _with_load_ids(rows: pd.DataFrame, columns: Sequence[str], first_load_id: in
 
 
 def _with_origin(rows: pd.DataFrame, loads: Sequence[Load]) -> pd.DataFrame:
-    position = pd.Index([load.id for load in loads], dtype="int32").get_indexer(rows["load_id"])
+    ids = np.array([load.id for load in loads], int)
+    positions = np.zeros(ids.max(initial=0) + 1, np.intp)
+    positions[ids] = np.arange(len(ids))
+    position = positions[rows["load_id"].to_numpy()]
     names = pd.Categorical(pd.Series([load.name for load in loads], dtype="str"))
     received = np.array([load.received for load in loads], "datetime64[us]")
     return rows.assign(file=names.take(position), received=received[position])

@@ -25,6 +25,7 @@ CREATE TABLE raw_rejected (
 CREATE TABLE raw_decisions (
     revision INTEGER, made_at TIMESTAMP, made_by VARCHAR, action VARCHAR, load_id INTEGER, line BIGINT, reason VARCHAR
 );
+CREATE TABLE core_fields (kind VARCHAR, first_load_id INTEGER, last_load_id INTEGER, filled VARCHAR[]);
 CREATE TABLE core_retractions (
     revision INTEGER, kind VARCHAR, load_id INTEGER, row_id INTEGER, first_load_id INTEGER, first_row_id INTEGER
 );

@@ -79,5 +79,9 @@ def _extreme(
     if not (_is_constant(values) and np.isnan(values[0])):
         wanted = ~np.isnan(values) if where is None else where & ~np.isnan(values)
         chosen = slice(None) if wanted.all() else np.flatnonzero(wanted)
-        keep.at(found, owner[chosen], values[chosen])
+        owner, values = owner[chosen], values[chosen]
+        if len(owner):
+            # Readings come in long runs of one owner, and a run is reduced far faster than its items one by one.
+            runs = np.flatnonzero(np.r_[True, owner[1:] != owner[:-1]])
+            keep.at(found, owner[runs], keep.reduceat(values, runs))
     return np.where(np.isinf(found), np.nan, found)
