@@ -33,7 +33,7 @@ _LATE_IMPORTS = (
     "report.page"
 )
 _FORKS.set_forkserver_preload(["benchmarks.faults", *(f"marginwatch.{name}" for name in _LATE_IMPORTS.split())])
-_KILLS_A_WORKSPACE = 17
+_KILLS_A_WORKSPACE = 20
 _TRACEBACK = 70
 
 
@@ -60,37 +60,32 @@ def _finish(trial, **limits):
 
 
 def kills(folder, count, seed):
-    """`kill -9` at a moment drawn evenly over a run's length. A run that ends first does not count."""
-    draw, tally = random.Random(seed), Counter()
+    """`kill -9` at a moment drawn evenly over a run's length. A run that ends first does not count.
+
+    The length follows the machine's load: a run that ends measures it, and each kill stretches it a little.
+    """
+    draw, tally, length = random.Random(seed), Counter(), 4.0
     while tally["kills"] < count:
         goal = min(count, tally["kills"] + _KILLS_A_WORKSPACE)
         with Trial(folder / f"from-{tally['kills']}") as trial:
-            length = _length_of_a_run(folder / f"timing-{tally['kills']}")
             # The first run, which makes the store, is among those killed.
             while tally["kills"] < goal and trial.has_healthy_subsystems():
                 trial.turn_one_red()
                 process = _start(trial)
-                process.join(draw.uniform(0, 1.1 * length))
+                started = time.monotonic()
+                process.join(draw.uniform(0, length))
                 process.kill()
                 process.join()
                 if process.exitcode == -signal.SIGKILL:
+                    length *= 1.1
                     tally["kills"] += 1
                     tally[f"killed {trial.stage_reached()}"] += 1
                 else:
+                    length = time.monotonic() - started
                     trial.expect(process.exitcode == 0, "a run after a kill failed")
                 trial.audit_whole()
             tally += trial.conclude()
     return tally
-
-
-def _length_of_a_run(folder):
-    with Trial(folder) as trial:
-        _finish(trial)
-        trial.turn_one_red()
-        process = _start(trial)
-        started = time.monotonic()
-        process.join()
-        return time.monotonic() - started
 
 
 def channels(folder, count, seed):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import pickle
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -47,21 +49,28 @@ def _map_on(client: Client, patience: float, function: Callable[[Any], Any], sha
     Shards go as plain Dask tasks: as Prefect tasks, each worker would need a route to the Prefect server, which
     listens on loopback unless it is the team's own. Dask computes a lost worker's shards again elsewhere.
     """
+    version = marginwatch.__version__
+
+    # Nested, and given bytes, so that the scheduler needs no marginwatch and the workers load no Prefect.
+    def compute(job: bytes) -> Any:
+        from marginwatch import __version__, errors
+
+        if __version__ != version:
+            raise errors.MarginwatchError(f"A Dask worker has marginwatch {__version__}. Install {version} there.")
+        function, shard = pickle.loads(job)
+        return function(shard)
+
     window = 2 * max(1, sum(client.nthreads().values()))
     in_flight: deque[Future] = deque()
     for shard in shards:
-        job = partial(_on_worker, marginwatch.__version__, function, shard)
-        in_flight.append(client.submit(job, pure=False))
+        with warnings.catch_warnings():
+            # Dask advises scattering large data, but scattered data is lost with its worker.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            in_flight.append(client.submit(compute, pickle.dumps((function, shard), protocol=5), pure=False))
         if len(in_flight) >= window:
             yield _result(client, in_flight.popleft(), patience)
     while in_flight:
         yield _result(client, in_flight.popleft(), patience)
-
-
-def _on_worker(version: str, function: Callable[[Any], Any], shard: Any) -> Any:
-    if marginwatch.__version__ != version:
-        raise MarginwatchError(f"A Dask worker has marginwatch {marginwatch.__version__}. Install {version} there.")
-    return function(shard)
 
 
 def _result(client: Client, future: Future, patience: float) -> Any:
@@ -80,5 +89,5 @@ def _result(client: Client, future: Future, patience: float) -> Any:
                     raise MarginwatchError(
                         f"The Dask cluster has had no worker for {patience:g} s. Start one. {_REMEDY}"
                     ) from None
-    except (KilledWorker, FutureCancelledError, OSError) as error:
+    except (KilledWorker, FutureCancelledError, OSError, ImportError) as error:
         raise MarginwatchError(f"The Dask cluster failed ({error}). See its logs. {_REMEDY}") from None
