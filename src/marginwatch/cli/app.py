@@ -64,4 +64,7 @@ def main() -> None:
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO)
     log.propagate = False
-    marginwatch(prog_name="marginwatch")
+    try:
+        marginwatch(prog_name="marginwatch")
+    finally:
+        gc.freeze()  # spares a last scan of everything on the way out

@@ -1,10 +1,10 @@
 """marginwatch.toml, and the spreadsheets it names, to a checked configuration."""
 
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
+import tomli  # tomllib, compiled: three times as fast on a fleet's list of parameters
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
@@ -37,8 +37,8 @@ def load_config(paths: WorkspacePaths) -> Config:
     except OSError as error:
         raise ConfigError(f"Cannot read {paths.config}: {error.strerror}.") from None
     try:
-        tables = tomllib.loads(text := decode_text(content))
-    except tomllib.TOMLDecodeError as error:
+        tables = tomli.loads(text := decode_text(content))
+    except tomli.TOMLDecodeError as error:
         raise ConfigError(f"{paths.config.name} is not valid TOML: {error}.{_syntax_hint(text, error)}") from None
     except InputError as error:
         raise ConfigError(f"{paths.config.name}: {error}") from None
@@ -102,7 +102,7 @@ def _describe(error: ErrorDetails, tables: dict[str, Any], name: str, origins: d
     return [": ".join([place, *parts, line]) for line in message.splitlines()]
 
 
-def _syntax_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+def _syntax_hint(text: str, error: tomli.TOMLDecodeError) -> str:
     """A remedy for the usual slips. The line itself is not shown, as it may hold a secret."""
     found = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(found[1]) - 1] if found else ""

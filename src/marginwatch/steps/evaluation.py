@@ -1,6 +1,7 @@
 """From the store to an assessment. A run, a replay and a recomputation all come through here."""
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pandas as pd
@@ -33,10 +34,19 @@ def evaluate(selection: Selection, memory: Json, cache: FileCache | None, map_sh
     parts = [config.parameters[start : start + size] for start in range(0, max(len(config.parameters), 1), size)]
     caches = [None if cache is None else cache.part(f"shard-{number}") for number in range(len(parts))]
 
+    def shard(number: int) -> Inputs:
+        part, own = parts[number], caches[number]
+        narrowed = for_parameters(inputs, part, selection.readings(part), structural.measurements)
+        return narrowed if own is None else replace(narrowed, cache=own.snapshot())
+
     def shards() -> Iterator[Inputs]:
-        for part, own in zip(parts, caches, strict=True):
-            shard = for_parameters(inputs, part, selection.readings(part), structural.measurements)
-            yield shard if own is None else replace(shard, cache=own.snapshot())
+        # The next shard is fetched while this one is assessed.
+        with ThreadPoolExecutor(1) as fetcher:
+            coming = fetcher.submit(shard, 0)
+            for number in range(1, len(parts)):
+                ready, coming = coming.result(), fetcher.submit(shard, number)
+                yield ready
+            yield coming.result()
 
     results: list[ParameterResults] = []
     progress("Assessing margins", 0, len(parts))
