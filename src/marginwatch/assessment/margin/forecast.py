@@ -1,6 +1,6 @@
 """The assessed condition at each moment, from the fit, from a judgement, or from the less safe of the two."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from marginwatch.analysis.margin.judgement import JudgedCondition, judged_condit
 from marginwatch.assessment.margin.columns import Columns, day_of
 from marginwatch.assessment.margin.moments import Moments, has_come
 from marginwatch.assessment.margin.standing import Standing
+from marginwatch.assessment.margin.tails import stray_values
 from marginwatch.schemas.config.margin import Judgement
 
 _YEARS_TO_JUDGE_A_DECLINE = 10
+SPANS_IN_VIEW = 3
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,13 @@ def _material(standing: Standing, at: Moments, rate: np.ndarray, mean: np.ndarra
     ]
 
 
+def _widens_to_a_threshold(standing: Standing, at: Moments) -> np.ndarray:
+    """Where the units grow apart so fast that the best estimate of the margin ends within the time in view."""
+    ahead = at.age + _YEARS_TO_JUDGE_A_DECLINE * standing.clock.rate[:, None]
+    in_view = np.fmax(ahead, SPANS_IN_VIEW * standing.study.fits.last_age[:, None])
+    return standing.study.findings.widening_ends[:, None] <= in_view
+
+
 def _by_fit(standing: Standing, at: Moments) -> Forecast:
     fits, found = standing.study.fits, standing.study.findings
     predicted = fits.predict(at.age, lower=at.lower, upper=at.upper, more=at.more if at.more.any() else None)
@@ -89,6 +98,12 @@ def _by_fit(standing: Standing, at: Moments) -> Forecast:
 
     declines = declining(predicted.rate, predicted.p_falling, predicted.p_rising)
     declined = declining(found.last_rate[:, None], found.last_p_falling[:, None], found.last_p_rising[:, None])
+    sinking, climbing = (
+        np.where(at.same_life, side, np.nan) for side in stray_values(found.stray, at.age, predicted.mean)
+    )
+    falls, rises = _material(standing, at, predicted.rate + found.stray[:, 2:], np.fmin(sinking, climbing), slice(None))
+    declines |= (falls & ~np.isnan(sinking)) | (rises & ~np.isnan(climbing)) | _widens_to_a_threshold(standing, at)
+    predicted = replace(predicted, lower=np.fmin(predicted.lower, sinking), upper=np.fmax(predicted.upper, climbing))
     had_margin = clearance(found.last_lower[:, None], found.last_upper[:, None], at.lower, at.upper) > 0
     no_trend = (fits.one_age[:, None] & (at.years > 0)) | stale_survey(standing)[:, None]
     known = standing.fitted[:, None] & at.same_design & ~no_trend

@@ -71,7 +71,8 @@ def _samples_for_a_bound(standing: Standing, cells: Cells) -> np.ndarray:
 def _samples_for_a_doubt(standing: Standing, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
     """Whether it is today or the next horizon at which only the bound has no margin, and the samples to clear it."""
     doubt = ((cells.ei <= 0) & ((cells.ei_estimate > 0) | cells.blue_underneath) & ~cells.judged)[:, :2]
-    doubt &= (standing.seen.n_past == 0)[:, None]
+    # More samples of sound units do nothing for one that is past a threshold, or is straying toward it.
+    doubt &= ((standing.seen.n_past == 0) & np.isnan(standing.study.findings.stray[:, 0]))[:, None]
     # Planned events have their own say about the future.
     doubt[[index for index, line in standing.timelines.items() if line.changes_the_future], 1:] = False
     column, doubtful = doubt.argmax(axis=1), np.flatnonzero(doubt.any(axis=1))

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from marginwatch.analysis.margin.fitting import Fits, Readings, Settings, Status, fit_many
+from marginwatch.analysis.margin.fitting import Fits, Prediction, Readings, Settings, Status, fit_many
 from marginwatch.analysis.margin.index import clearance, half_sample_mode
 from marginwatch.assessment.inputs import Json
 from marginwatch.assessment.margin.charts import BAND_POINTS
 from marginwatch.assessment.margin.columns import Columns, plain
 from marginwatch.assessment.margin.population import Sample
 from marginwatch.assessment.margin.rows import NO_LABEL
+from marginwatch.assessment.margin.tails import stray_values, tails
 from marginwatch.assessment.margin.watched import Watched, acceleration_of
 from marginwatch.schemas.config.margin import Parameter
 
@@ -29,6 +30,7 @@ _STATISTICS = {"mean": np.mean, "median": np.median, "mode": half_sample_mode}
 # A value at age zero whose standard error passes this share of the margin is too loose a scale for the index.
 _LOOSE_INITIAL = 0.1
 _CLEAR_TREND = 0.025
+_WIDENING = "The mean shows no trend, but the units are growing apart, and that uses up margin too."
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,10 @@ class Findings(Columns):
     last_rate: np.ndarray
     last_p_falling: np.ndarray
     last_p_rising: np.ndarray
+    widening_ends: np.ndarray
+    """When units that grow apart would end the best estimate of margin; infinite where they do not."""
+    stray: np.ndarray
+    """As in `Tails`."""
     zero_margin: np.ndarray
     zero_margin_estimate: np.ndarray
     band_age: np.ndarray
@@ -95,6 +101,11 @@ def study(parameters: Sequence[Parameter], watched: Watched, sample: Sample, ban
 
     band_age = _band_ages(last, band_end, crossing.estimate, fits.one_age)
     band = fits.band(band_age)
+    edge = tails(fits, watched, sample, fits.has_warnings | (~trend & np.isfinite(crossing.estimate)))
+    widening_ends = np.where(
+        edge.widens, np.fmin(crossing.estimate, _ends_at_mean_pace(at, watched, first, last)), np.inf
+    )
+    sinking, climbing = stray_values(edge.stray, band_age, band.mean)
     sample_mean, sample_sd = _moments(sample.take((fits.status == Status.SPARSE)[sample.owner]), len(parameters))
     findings = Findings(
         as_built=_as_built(parameters, sample),
@@ -108,14 +119,29 @@ def study(parameters: Sequence[Parameter], watched: Watched, sample: Sample, ban
         last_rate=at.rate[:, 2],
         last_p_falling=at.p_falling[:, 2],
         last_p_rising=at.p_rising[:, 2],
-        zero_margin=crossing.bound,
+        widening_ends=widening_ends,
+        stray=edge.stray,
+        zero_margin=np.minimum(crossing.bound, edge.zero_margin),
         zero_margin_estimate=crossing.estimate,
         band_age=np.where((fits.status == Status.OK)[:, None], band_age, np.nan),
         band_mean=band.mean,
-        band_lower=band.lower,
-        band_upper=band.upper,
+        band_lower=np.fmin(band.lower, sinking),
+        band_upper=np.fmax(band.upper, climbing),
     )
-    return Study(fits, findings, _notes(fits))
+    notes = _notes(fits)
+    for index in np.flatnonzero(np.isfinite(widening_ends) & ~trend & np.isnan(edge.stray[:, 0])).tolist():
+        notes[index]["warnings"].insert(0, _WIDENING)
+    for index, warning in edge.warnings.items():
+        notes[index]["warnings"].insert(0, warning)
+    return Study(fits, findings, notes)
+
+
+def _ends_at_mean_pace(at: Prediction, watched: Watched, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """When the best estimate of margin ends, if it goes on falling as it did from the first age to the last."""
+    sides = np.array([at.lower_estimate - watched.lower[:, None], watched.upper[:, None] - at.upper_estimate])
+    lost, left = sides[..., 1] - sides[..., 2], sides[..., 2]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(lost > 0, last + (last - first) * left / lost, np.inf).min(axis=0)
 
 
 def _settings(parameter: Parameter, lower: float | None, upper: float | None) -> Settings:

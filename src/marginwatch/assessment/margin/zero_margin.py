@@ -7,12 +7,11 @@ import numpy as np
 from marginwatch.analysis.margin.index import clearance, initial_past_threshold
 from marginwatch.analysis.margin.judgement import first_exhausted
 from marginwatch.assessment.margin.columns import DAYS_A_YEAR, day_of
-from marginwatch.assessment.margin.forecast import judged_by
+from marginwatch.assessment.margin.forecast import SPANS_IN_VIEW, judged_by
 from marginwatch.assessment.margin.standing import Standing
 
 _STEPS_THROUGH_A_TABLE = 200
 _TABLES_AHEAD = 1000
-_SPANS_IN_VIEW = 3
 
 
 def zero_margin_ages(standing: Standing, last_horizon: float) -> tuple[np.ndarray, np.ndarray]:
@@ -22,7 +21,7 @@ def zero_margin_ages(standing: Standing, last_horizon: float) -> tuple[np.ndarra
     only_doubt = _only_doubt_grows(standing)
     # Any bound reaches any threshold in the end. Where nothing declines, that is no forecast beyond the time in view.
     in_view = np.fmax(
-        standing.clock.age_now + last_horizon * standing.clock.rate, _SPANS_IN_VIEW * standing.study.fits.last_age
+        standing.clock.age_now + last_horizon * standing.clock.rate, SPANS_IN_VIEW * standing.study.fits.last_age
     )
     bound[only_doubt & (bound > in_view)] = estimate[only_doubt & (estimate > in_view)] = np.inf
     for index, timeline in standing.timelines.items():
@@ -38,7 +37,9 @@ def _only_doubt_grows(standing: Standing) -> np.ndarray:
     found, watched = standing.study.findings, standing.watched
     falls = (found.last_p_falling < watched.decline_significance) & ~np.isnan(watched.lower)
     rises = (found.last_p_rising < watched.decline_significance) & ~np.isnan(watched.upper)
-    return (clearance(found.last_lower, found.last_upper, watched.lower, watched.upper) > 0) & ~falls & ~rises
+    widens = found.widening_ends <= SPANS_IN_VIEW * standing.study.fits.last_age
+    had_margin = clearance(found.last_lower, found.last_upper, watched.lower, watched.upper) > 0
+    return had_margin & ~falls & ~rises & ~widens & np.isnan(found.stray[:, 0])
 
 
 def _with_judgements(standing: Standing, index: int, by_fit: np.ndarray, only_doubt: bool) -> tuple[float, float]:

@@ -1,0 +1,89 @@
+"""Margin that is lost at the edge of the population, which a trend in the mean does not show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from marginwatch.analysis.margin.courses import Courses, own_courses
+from marginwatch.analysis.margin.fitting import Fits, Status
+from marginwatch.analysis.margin.fitting.sample import Design
+from marginwatch.analysis.margin.judgement import first_exhausted
+from marginwatch.assessment.margin.columns import greatest
+from marginwatch.assessment.margin.population import Sample
+from marginwatch.assessment.margin.rows import NO_LABEL
+from marginwatch.assessment.margin.watched import Watched
+
+_STEPS = 32
+_AHEAD = np.concatenate([np.linspace(0, 1, 20, endpoint=False), np.geomspace(1, 1000, 300)])
+
+
+@dataclass(frozen=True)
+class Tails:
+    """One entry a parameter. A stray is a unit or lot that heads for a threshold apart from the rest."""
+
+    widens: np.ndarray
+    """The units grow apart, beyond chance."""
+    stray: np.ndarray
+    """[parameters, 3]: an age, the stray's departure from the mean then, and its rate of departure. NaN for none."""
+    zero_margin: np.ndarray
+    """When the stray reaches its threshold."""
+    warnings: dict[int, str]
+
+
+def stray_values(stray: np.ndarray, ages: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each parameter's stray will be: if it heads down, and if it heads up."""
+    age, gap, rate = stray.T[:, :, None]
+    value = mean + gap + rate * (ages - age)
+    return np.where(rate < 0, value, np.nan), np.where(rate > 0, value, np.nan)
+
+
+def tails(fits: Fits, watched: Watched, sample: Sample, wanted: np.ndarray) -> Tails:
+    """Examine the `wanted` parameters: their units where these are followed, and else their lots."""
+    count = len(fits)
+    grows = fits.summary.design == Design.GROWING
+    found = Tails(grows, np.full((count, 3), np.nan), np.full(count, np.inf), {})
+    wanted = wanted & (fits.status == Status.OK) & ~fits.one_age & ~fits.accelerated
+    label = np.where(fits.followed[sample.owner], sample.serial, sample.lot)
+    rows = np.flatnonzero(wanted[sample.owner] & sample.witness & (sample.censoring == 0) & (label != NO_LABEL))
+    if not len(rows):
+        return found
+    owner, age, value = sample.owner[rows], sample.age[rows], sample.value[rows]
+    labels, code = np.unique(label[rows], return_inverse=True)
+    pairs, group = np.unique(owner.astype(np.int64) * len(labels) + code, return_inverse=True)
+    series = pairs // len(labels)
+    scale = np.maximum(greatest(owner, np.abs(value), count), 1e-300)
+    courses = own_courses(series, group, age, (value - _mean_at(fits, owner, age)) / scale[owner])
+    found.widens[series[courses.drifts]] = True
+
+    threshold = np.where(courses.rate < 0, watched.lower[series], watched.upper[series])
+    # One unit of the sample says nothing against a bound that leaves out a greater share than that.
+    matters = np.bincount(series)[series] * (1 - fits.options.coverage[series]) < 1
+    for at in np.flatnonzero(courses.strays & matters & ~np.isnan(threshold)).tolist():
+        index = int(series[at])
+        line, crossing = _course(fits.take([index]), courses, at, scale[index], threshold[at])
+        if crossing < found.zero_margin[index]:
+            found.stray[index], found.zero_margin[index] = line, crossing
+            last = np.flatnonzero(group == at)[-1]
+            found.warnings[index] = (
+                f"One {'unit' if fits.followed[index] else 'lot'}, last read as {value[last]:.5g} at age "
+                f"{age[last]:.4g}, is leaving the rest and would reach the threshold at age {crossing:.4g}. "
+                "The bound is kept no safer than its course. Inspect it, and mark it defective if it is."
+            )
+    return found
+
+
+def _course(fit: Fits, courses: Courses, at: int, scale: float, threshold: float) -> tuple[np.ndarray, float]:
+    line = np.array([courses.age[at], courses.gap[at] * scale, courses.rate[at] * scale])
+    ages = line[0] + _AHEAD[None] * fit.last_age
+    down, up = stray_values(line[None], ages, fit.band(ages).mean)
+    return line, first_exhausted(ages[0], np.fmin(down - threshold, threshold - up)[0])
+
+
+def _mean_at(fits: Fits, owner: np.ndarray, age: np.ndarray) -> np.ndarray:
+    """The fitted mean at each reading, from a table whose steps are shortest where paths bend most."""
+    present, row = np.unique(owner, return_inverse=True)
+    ages = fits.last_age[present, None] * np.linspace(0, 1, _STEPS + 1) ** 2
+    means = fits.take(present).band(ages).mean
+    step = np.minimum((_STEPS * np.sqrt(age / fits.last_age[owner])).astype(int), _STEPS - 1)
+    share = (age - ages[row, step]) / (ages[row, step + 1] - ages[row, step])
+    return means[row, step] + share * (means[row, step + 1] - means[row, step])

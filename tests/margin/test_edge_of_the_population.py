@@ -1,0 +1,57 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.margin.fleets import causes, initials, later, surveys, wall
+
+
+def followed(rates, noise=0.03):
+    rng = np.random.default_rng(1)
+    unit, age = (each.ravel() for each in np.meshgrid(np.arange(len(rates)), np.arange(0.0, 11, 2)))
+    value = rng.normal(10, 0.1, len(rates))[unit] + np.asarray(rates)[unit] * age + rng.normal(0, noise, len(age))
+    return pd.DataFrame({"age": age, "value": value, "serial": [f"u{each}" for each in unit]})
+
+
+@pytest.mark.parametrize("path", ["linear", "auto"])
+def test_one_failing_unit_among_sixty_sets_the_forecast(path):
+    rows = followed([-0.3] + [0] * 59)
+    own = np.polyfit(*rows[rows.serial == "u0"][["age", "value"]].to_numpy().T, 1)
+    entry = wall(rows, path=path)
+    assert initials(entry)[:3] == "YYR"
+    assert entry["zero_margin_age"] == pytest.approx((5 - own[1]) / own[0], rel=0.02)
+    assert entry["cells"][1]["ac_lower"] == pytest.approx(np.polyval(own, 15), abs=0.1)
+    assert "is leaving the rest" in entry["warnings"][0]
+
+    mirrored = wall(rows.assign(value=-1e-9 * rows.value), path=path, lower=None, upper=-5e-9)
+    assert [cell["ei"] for cell in mirrored["cells"]] == pytest.approx([cell["ei"] for cell in entry["cells"]])
+
+
+def test_a_stray_that_moves_away_or_has_left_service_is_no_decline():
+    assert initials(wall(followed([0.1] + [0] * 59)))[:3] == "GGG"
+    rows = followed([-0.1] + [0] * 59).assign(date=later(-1))
+    retired = {"kind": "replacement", "date": later(-0.5), "serials": ["u0"], "done": True}
+    assert initials(wall(rows))[0] == "Y"
+    assert initials(wall(rows, events=[retired]))[0] == "G"
+
+
+@pytest.mark.parametrize("age", [0, 8, 10])
+def test_one_wild_reading_is_not_a_course(age):
+    rows = followed([0] * 20)
+    rows.loc[(rows.serial == "u0") & (rows.age == age), "value"] += 1 if age == 0 else -1
+    entry = wall(rows)
+    assert initials(entry)[0] == "G"
+    assert not any("is leaving the rest" in warning for warning in entry["warnings"])
+
+
+def test_units_that_grow_apart_decline_only_where_that_will_end_the_margin():
+    rates = np.linspace(-0.15, 0.15, 20)
+    near, far = wall(followed(rates)), wall(followed(rates), lower=-20)
+    assert causes(near)[0] == "declining"
+    assert "extrapolation" not in causes(near)
+    assert "growing apart" in near["warnings"][0]
+    assert initials(far) == "GGGGGG"
+
+
+def test_growing_scatter_of_units_measured_once_is_a_decline():
+    rows = surveys(each=12)
+    assert causes(wall(rows.assign(value=10 + (rows.value - 10) * (1 + rows.age))))[0] == "declining"
