@@ -94,7 +94,7 @@ def test_correcting_the_units_of_a_whole_file_is_not_held(tmp_path):
     assert statuses(run(w)) == {"a.csv": "stored"}
 
 
-@pytest.mark.parametrize("row", ["wall,soon,5.0,", "wall,,5.0,", "wall,,5.0,2199-01-01"])
+@pytest.mark.parametrize("row", ["wall,soon,5.0,", "wall,,5.0,", "wall,,5.0,2199-01-01", "wall,19,5.0 (pit),"])
 def test_a_rejected_or_postdated_failure_is_told(w, row):
     drop(w, "b.csv", f"parameter,age,value,date\nwall,19,10.0,\n{row}\n")
     document = run(w, "--as-of", DAY)

@@ -22,10 +22,10 @@ def dates(*written, source=None, header="date"):
         (["+1.5E+02", "1,5e-3", ".5", "5.", "1.5D+01"], [150, 0.0015, 0.5, 5, 15]),
         (["−2.5", "2.5-", "(2.5)", "９.５"], [-2.5, -2.5, -2.5, 9.5]),
         (["1 234,5", "1\u202f234", "1'234.5", "1,234,567", "12,34,567.5"], [1234.5, 1234, 1234.5, 1234567, 1234567.5]),
-        (["1.234", "9,5"], [1234, 9.5]),
+        (["1.234", "987,5"], [1234, 987.5]),
         (["1,234", "9,5"], [1.234, 9.5]),
-        (["1,234", "9.5"], [1234, 9.5]),
-        (["0,125", "1.250"], [0.125, 1250]),
+        (["1,234", "987.5"], [1234, 987.5]),
+        (["0,125", "1.250", "980"], [0.125, 1250, 980]),
         (["9,512", "9,498"], [9.512, 9.498]),
         (["9.512", "9.498"], [9.512, 9.498]),
         (["0.25 in", "9.5mm"], [6.35, 9.5]),
@@ -60,6 +60,20 @@ def test_an_unsure_mark_is_asked_about_and_the_setting_settles_it(written, separ
 def test_other_columns_show_the_decimal_mark():
     assert cells(read("parameter;value;age\ncurrent;0,5;1.250\n"), "age") == [1250]
     assert cells(read('parameter,value,age\ncurrent,0.5,"1,250"\n'), "age") == [1250]
+
+
+@pytest.mark.parametrize("rows", ["wall;9,4;1\nwall;5.312;1\n", "wall;5.312;2,5\n"])
+def test_a_stray_point_among_decimal_commas_is_not_taken_for_thousands(rows):
+    batch = read(f"parameter;value;age\n{rows}")
+    assert batch.rejected[["value", "fault"]].to_numpy().tolist() == [[5.312, "config"]]
+    assert "decimal =" in reasons(batch)
+    assert cells(read(f"parameter;value;age\n{rows}", {"decimal": ","}), "value")[-1] == 5312
+
+
+def test_believable_thousands_are_read_with_a_note():
+    batch = read("parameter;value;age\nwall;9,4;1\nstrength;1.234;1\n")
+    assert cells(batch, "value") == [9.4, 1234]
+    assert '"1.234" was read as 1234' in notes(batch)
 
 
 def test_whole_thousands_as_excel_saves_them():

@@ -38,6 +38,8 @@ class Chunk:
         self.signs: dict[str, np.ndarray] = {}
         self.other: dict[str, np.ndarray] = {}
         """The second meaning of the cells, for fields where some have two."""
+        self.thousands: list[np.ndarray] = []
+        """Rows whose value, such as 1.234, was taken for thousands with no setting to say so."""
         self.cell_units: dict[str, Text] = {}
         self.problems: list[Problem] = []
         self.problem = np.full(len(self.lines), -1, np.int32)

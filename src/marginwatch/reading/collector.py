@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from marginwatch.reading.cells.text import Text
 from marginwatch.reading.chunk import Chunk
-from marginwatch.reading.conventions import gather_evidence, settle
+from marginwatch.reading.conventions import doubt_thousands, gather_evidence, settle
 from marginwatch.reading.names import Names
 from marginwatch.reading.resolution import resolve
 from marginwatch.reading.table import Piece, Table, some_lines
@@ -74,6 +74,7 @@ class Collector:
                 chunk = chunks.pop(0)
                 settle(chunk, evidence)
                 resolve(chunk, self._names)
+                doubt_thousands(chunk, self._names)
                 good, bad = self._judge(chunk)
                 accepted.append(good)
                 rejected += [bad] if bad else []

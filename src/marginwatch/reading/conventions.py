@@ -6,7 +6,9 @@ import numpy as np
 
 from marginwatch.reading.cells import dates
 from marginwatch.reading.cells.numbers import COMMA, COMMA_UNSURE, HUNDREDS, POINT, POINT_UNSURE, THOUSANDS
+from marginwatch.reading.cells.text import Text, combinations
 from marginwatch.reading.chunk import Chunk, Run
+from marginwatch.reading.names import Names
 from marginwatch.reading.table import Table
 
 Evidence = dict[Table, dict[str, int]]
@@ -15,6 +17,8 @@ Evidence = dict[Table, dict[str, int]]
 _UNSURE = POINT_UNSURE | COMMA_UNSURE
 _EITHER = dates.EITHER | dates.EITHER_DOTTED
 _ORDERS = dates.DAY_FIRST | dates.MONTH_FIRST
+_SETTING = 'decimal = "," or decimal = "." in a [[source]]'
+_UNBELIEVABLE_RATIO = 100
 
 
 def gather_evidence(chunks: list[Chunk]) -> Evidence:
@@ -42,6 +46,30 @@ def settle(chunk: Chunk, evidence: Evidence) -> None:
                     chunk.values[name][run.rows] *= factor
     chunk.signs.clear()
     chunk.other.clear()
+
+
+def doubt_thousands(chunk: Chunk, names: Names) -> None:
+    """Ask about a 9.312 among decimal commas that, as 9312, would dwarf its parameter's thresholds and readings."""
+    for rows in chunk.thousands:
+        within = next(run.rows for run in chunk.runs if run.rows.stop > rows[0])
+        values, doubted = chunk.values["value"][within], np.isin(np.arange(within.start, within.stop), rows)
+        keys = [Text(text.codes[within], text.words) for text in map(chunk.words, ("subsystem", "parameter"))]
+        number, pairs = combinations(*keys)
+        sizes = np.array([_declared_size(names, *pair) for pair in pairs])
+        np.fmax.at(sizes, number[~doubted], np.abs(values[~doubted]))
+        unlikely = doubted & (sizes[number] > 0) & (np.abs(values) > _UNBELIEVABLE_RATIO * sizes[number])
+        reason = (
+            "value has a mark that stands for thousands elsewhere in the file, which would make it over "
+            f"{_UNBELIEVABLE_RATIO} times its parameter's thresholds and other readings. Correct it, or set {_SETTING}."
+        )
+        chunk.reject(unlikely, "config", reason, within)
+        values[unlikely] /= 1000  # a rejected row is tried for a hidden failure, and this is its likelier meaning
+
+
+def _declared_size(names: Names, subsystem: str | None, name: str | None) -> float:
+    parameter = names.owners.get(name or "", {}).get(subsystem or "")
+    levels = (parameter.lower, parameter.upper, parameter.initial) if parameter else ()
+    return max((abs(level) for level in levels if isinstance(level, int | float)), default=0.0)
 
 
 def decimal_mark(separator: str | None, own: int, anywhere: int) -> str | None:
@@ -84,24 +112,24 @@ def _settle_numbers(chunk: Chunk, run: Run, name: str, own: int, anywhere: int) 
         return
     first = int(unsure.argmax())
     cell = f"{values[first]:.3f}".replace(".", "," if signs[first] & COMMA_UNSURE else ".")
-    setting = 'decimal = "," or decimal = "." in a [[source]]'
     if mark is None:
         reason = (
             f'{name} "{cell}" (line {chunk.lines[rows][first]}) could be {values[first]:g} or '
-            f"{values[first] * 1000:.0f}, and the rest of the file does not settle it. Set {setting}."
+            f"{values[first] * 1000:.0f}, and the rest of the file does not settle it. Set {_SETTING}."
         )
         chunk.reject(unsure, "config", reason, rows)
         return
     thousands = unsure & (signs & (COMMA_UNSURE if mark == "." else POINT_UNSURE) > 0)
     values[thousands] = chunk.other[name][rows][thousands]
+    if name == "value" and not declared and thousands.any():
+        chunk.thousands.append(np.flatnonzero(thousands) + rows.start)
     shown = anywhere & (POINT if mark == "." else COMMA)
     if (
         not declared
-        and not shown
-        and (table.sheet.separator == ";" or thousands.any())
+        and (thousands.any() or (not shown and table.sheet.separator == ";"))
         and not any("decimal" in m for m in table.result.messages)
     ):
-        table.note(f'{name} "{cell}" was read as {values[first]:.10g}. If that is wrong, set {setting}.')
+        table.note(f'{name} "{cell}" was read as {values[first]:.10g}. If that is wrong, set {_SETTING}.')
 
 
 def _settle_dates(chunk: Chunk, run: Run, name: str, own: int, anywhere: int) -> None:

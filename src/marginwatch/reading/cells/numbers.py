@@ -36,6 +36,7 @@ _SPELLINGS = (
     (re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[ ']\d{3})+)\.\d*|[1-9]\d{0,2}(?:,\d\d)*(?:,\d{3})+(?:\.\d*)?"), ".", POINT),
     (re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[ ']\d{3})+),\d+|[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?"), ",", COMMA),
 )
+_REMARKED = re.compile(r"(?:[~≈*]|ca\.?|approx\.?|about)? *([-+]?\d{1,20}(?:[.,]\d{1,20})?)(?:[ *!?(]\D*)?", re.I)
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'"})
 _SUPERSCRIPT = re.compile(r"\d[⁰¹²³⁴-⁹⁻¼-¾]")
 
@@ -87,6 +88,9 @@ def parse_numbers(words: pa.Array, name: str) -> Parsed:
                 parsed.units[index] = number.unit
         elif word.casefold() not in MISSING:
             parsed.faults[index] = _not_a_number(name, word)
+            # The row is rejected, but a remark often marks the very reading that fails, so its number is kept.
+            if name == "value" and (bare := _REMARKED.fullmatch(word)) and (number := parse_number(bare[1])):
+                values[index] = number.value
     parsed.other = np.where(signs & (POINT_UNSURE | COMMA_UNSURE), np.round(values * 1000), values)
     return parsed
 
