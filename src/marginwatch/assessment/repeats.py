@@ -6,6 +6,7 @@ import pandas as pd
 from marginwatch.assessment.inputs import Json
 from marginwatch.assessment.tables import row_hashes
 from marginwatch.schemas.kinds import MEASUREMENTS, Kind
+from marginwatch.schemas.kinds.growth import TEST_LOG
 
 
 def without_repeats(kind: Kind, rows: pd.DataFrame) -> pd.DataFrame:
@@ -15,9 +16,24 @@ def without_repeats(kind: Kind, rows: pd.DataFrame) -> pd.DataFrame:
         return rows
     keys = pd.DataFrame({"row": _hashes(kind, suspects, kind.identity), "load": suspects["load_id"]})
     keys = keys[keys["row"].duplicated(keep=False)]
+    if kind is TEST_LOG:
+        keys = keys[keys["row"].isin(keys["row"][_copied_from_earlier_logs(suspects, keys)])]
     keys["replicate"] = keys.groupby(["row", "load"]).cumcount()
     repeats = keys.index[keys.duplicated(["row", "replicate"])]
     return rows.drop(index=repeats) if len(repeats) else rows
+
+
+def _copied_from_earlier_logs(rows: pd.DataFrame, keys: pd.DataFrame) -> pd.Series:
+    """Which of `keys` are copies. Without a serial, one shared time is a tie; a shared stretch of the log is a copy."""
+    seen = (keys["load"] > keys.groupby("row")["load"].transform("min")).reindex(rows.index, fill_value=False)
+    copied = rows["serial"].notna()
+    for _, log in rows[~copied].groupby("subsystem"):
+        for load in log["load_id"][seen].unique():
+            own, earlier = log["time"][log["load_id"] == load], log["time"][log["load_id"] < load]
+            shared = own[seen]
+            if shared.nunique() > 1 and 2 * len(shared) > own.between(earlier.min(), earlier.max()).sum():
+                copied[shared.index] = True
+    return copied[keys.index]
 
 
 def conflicts(rows: pd.DataFrame) -> list[Json]:

@@ -40,12 +40,15 @@ _LEAP = 15
 _UNMISTAKABLE_LEAP = 200
 _FEWEST_READINGS = 3
 _FEWEST_PEERS = 3
+_LAST_FILE, _OWN_VERSION, _FELLOWS = "the last file", "its earlier version", "the other files"
 
 
 def shifts(rows: pd.DataFrame, past: pd.DataFrame, replaces: Mapping[int, int]) -> Iterator[Measure]:
     """Each file's readings against the last stored file of that parameter, or failing that its fellow files."""
     pairs = _against_history(_not_zero(rows), _not_zero(past), replaces) if len(past) else None
-    found = [] if pairs is None else list(_jumps(pairs, stored=True))
+    found = [] if pairs is None else list(_jumps(pairs, _LAST_FILE))
+    if replaces and len(past):
+        found += _jumps(_against_own_version(_not_zero(rows), _not_zero(past), replaces), _OWN_VERSION)
     if rows["file"].nunique() >= _FEWEST_PEERS:
         levels = _levels(rows, "file")
         peers = levels.groupby(_KEY)
@@ -53,7 +56,7 @@ def shifts(rows: pd.DataFrame, past: pd.DataFrame, replaces: Mapping[int, int]) 
         fresh = peers["file"].transform("size") >= _FEWEST_PEERS
         if pairs is not None:
             fresh &= ~pd.MultiIndex.from_frame(levels[_KEY]).isin(pd.MultiIndex.from_frame(pairs[_KEY]))
-        found += _jumps(levels.join(usual)[fresh], stored=False)
+        found += _jumps(levels.join(usual)[fresh], _FELLOWS)
     yield from found
 
 
@@ -81,13 +84,21 @@ def _against_history(rows: pd.DataFrame, past: pd.DataFrame, replaces: Mapping[i
     return _levels(rows, "file").merge(last, on=_KEY, suffixes=("", "_before"))
 
 
-def _jumps(pairs: pd.DataFrame, *, stored: bool) -> Iterator[Measure]:
+def _against_own_version(rows: pd.DataFrame, past: pd.DataFrame, replaces: Mapping[int, int]) -> pd.DataFrame:
+    """A file rewritten in other units may be the correction or the slip, so this can only warn."""
+    now = _levels(rows[rows["file"].isin(list(replaces))], "file")
+    before = _levels(past[past["load_id"].isin(list(replaces.values()))], "load_id")
+    pairs = now.assign(load_id=now["file"].map(replaces)).merge(before, on=[*_KEY, "load_id"], suffixes=("", "_before"))
+    return pairs[(pairs["min"] != pairs["min_before"]) & (pairs["max"] != pairs["max_before"])]
+
+
+def _jumps(pairs: pd.DataFrame, against: str) -> Iterator[Measure]:
     apart = (pairs["min"] > pairs["max_before"]) | (pairs["max"] < pairs["min_before"])
     steady = _steady(pairs["min_before"], pairs["max_before"]) & _steady(pairs["min"], pairs["max"])
     # A quantity that grows from nothing, such as wear, has no level to keep, but it does have a size.
     signed = (pairs["min_before"] * pairs["max_before"] >= 0) & (pairs["min"] * pairs["max"] >= 0)
     ratio = pairs["mean"] / pairs["mean_before"]
-    leaps = stored & signed & (ratio > 0) & np.isfinite(ratio) & ~ratio.between(1 / _LEAP, _LEAP)
+    leaps = (against != _FELLOWS) & signed & (ratio > 0) & np.isfinite(ratio) & ~ratio.between(1 / _LEAP, _LEAP)
     for pair in pairs.assign(steady=steady, ratio=ratio)[(apart & steady) | leaps].itertuples():
         cause = _explain(pair.mean_before, pair.mean) if pair.steady else None
         if not 1 / _UNMISTAKABLE_LEAP < pair.ratio < _UNMISTAKABLE_LEAP and pair.ratio > 0:
@@ -95,10 +106,10 @@ def _jumps(pairs: pd.DataFrame, *, stored: bool) -> Iterator[Measure]:
         if pair.steady and not cause:
             continue
         cause = cause or ("", False)
-        sure = stored and cause[1] and min(pair.size, pair.size_before) >= _FEWEST_READINGS
+        sure = against == _LAST_FILE and cause[1] and min(pair.size, pair.size_before) >= _FEWEST_READINGS
         finding = (
             f"{pair.subsystem} / {pair.parameter} is about {pair.mean:.4g} where "
-            f"{'the last file' if stored else 'the other files'} had {pair.mean_before:.4g}{cause[0]}. "
+            f"{against} had {pair.mean_before:.4g}{cause[0]}. "
             "If the units differ, state them in a `units` column or the header"
         )
         yield Measure(pair.file, "unit_shift" if sure else "level_shift", 1, finding)

@@ -13,7 +13,7 @@ from marginwatch.steps.context import Run, today_for
 from marginwatch.steps.file_status import file_statuses
 from marginwatch.steps.intake import gate, ingest, store
 from marginwatch.steps.surveying import Survey, survey_files
-from marginwatch.store.database import copy_file, explained
+from marginwatch.store.database import copy_file, explained, format_version
 from marginwatch.store.locks import database_lock
 from marginwatch.workspace import WorkspacePaths
 
@@ -55,5 +55,6 @@ def on_a_copy(run: Run) -> Iterator[Run]:
         copy = WorkspacePaths(Path(folder))
         if run.paths.database.exists():
             with explained(run.paths.database), database_lock(run.paths):
+                format_version(run.paths.database)  # so that a fault is told of the store, not of its copy
                 copy_file(run.paths.database, copy.database)
         yield replace(run, paths=copy)

@@ -4,6 +4,7 @@ import getpass
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from duckdb import DuckDBPyConnection
 
@@ -46,9 +47,12 @@ def retract_reading(
     """Withdraw what one line gave, and return the number of rows."""
     with _deciding(paths, file, reason) as (connection, versions):
         load = versions[-1]
-        found = [
-            row
-            for row in decisions.rows_on_line(connection, load, line)
+        # Bytes that were refused when read again are still in use as first read.
+        found: list[dict[str, Any]] = [
+            row | {"load": each}
+            for each in versions
+            if each.digest == load.digest
+            for row in decisions.rows_on_line(connection, each, line)
             if sheet in (None, row["sheet"]) and parameter in (None, row["parameter"])
         ]
         if not found:
@@ -59,7 +63,7 @@ def retract_reading(
         revision = loads.next_revision(connection)
         for row in found:
             if row["row_id"] is not None:
-                decisions.retract_row(connection, revision, row["kind"], load, row["row_id"])
+                decisions.retract_row(connection, revision, row["kind"], row["load"], row["row_id"])
         decisions.follow_retractions(connection, revision)
         decisions.record(connection, revision, "retract", load, line, reason, _user())
     return len(found)

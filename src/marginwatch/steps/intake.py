@@ -54,7 +54,7 @@ def ingest(run: Run, found: Survey, group: int) -> Ingested:
     progress("Reading files", group, len(found.groups))
     with connect(run.paths) as connection:
         files = _incoming(connection, found.groups[group])
-    named = [InputFile(_mapped_name(file.arrival), file.content) for file in files]
+    named = [InputFile(_mapped_name(file.arrival, found.rules), file.content) for file in files]
     return Ingested(files, reading.read_batch(named, run.config), found.rules)
 
 
@@ -62,12 +62,16 @@ def gate(run: Run, ingested: Ingested) -> list[Verdict]:
     """Judge each file against the stored history with Great Expectations."""
     results, batch = ingested.batch.files, ingested.batch
     findings = defaultdict(list)
-    if any(result.accepted for result in results):
+    before = [
+        file.in_use.accepted if file.in_use and not (result.ignored or _refused(result)) else 0
+        for file, result in zip(ingested.files, results, strict=True)
+    ]
+    if any(before) or any(result.accepted for result in results):
         from marginwatch.gates.judge import FileCounts, judge  # Great Expectations takes seconds to import
 
         counts = [
-            FileCounts(file.arrival.name, r.accepted, r.rejected, r.missing, file.in_use.accepted if file.in_use else 0)
-            for file, r in zip(ingested.files, results, strict=True)
+            FileCounts(file.arrival.name, r.accepted, r.rejected, r.missing, had)
+            for file, r, had in zip(ingested.files, results, before, strict=True)
         ]
         for finding in judge(counts, batch.rows, _history(run, ingested), run.config, run.today):
             findings[finding.file].append(finding)
@@ -106,7 +110,7 @@ def store(run: Run, ingested: Ingested, verdicts: list[Verdict]) -> None:
             new.append(
                 Load(
                     id=first_id + index,
-                    path=_mapped_name(arrival),
+                    path=_mapped_name(arrival, rules),
                     name=arrival.name,
                     digest=arrival.digest,
                     verdict=verdict.state,
@@ -119,7 +123,7 @@ def store(run: Run, ingested: Ingested, verdicts: list[Verdict]) -> None:
                     messages=verdict.messages,
                     received=arrival.again.received if arrival.again else run.today if run.replay else run.as_of,
                     loaded_at=now,
-                    source=rules.source_digest(_mapped_name(arrival)),
+                    source=rules.source_digest(_mapped_name(arrival, rules)),
                     catalogue=catalogue,
                     rules=rules.gates_digest,
                     added=revision,
@@ -134,8 +138,8 @@ def store(run: Run, ingested: Ingested, verdicts: list[Verdict]) -> None:
         decisions.follow_retractions(connection, revision)
 
 
-def _mapped_name(arrival: Arrival) -> str:
-    return arrival.again.path if arrival.again else arrival.name
+def _mapped_name(arrival: Arrival, rules: ReadingRules) -> str:
+    return rules.mapped_name(arrival.again) if arrival.again else arrival.name
 
 
 def _only_waited(load: Load, arrival: Arrival) -> bool:

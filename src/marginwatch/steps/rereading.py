@@ -43,6 +43,11 @@ class ReadingRules:
         settings = "".join(source.model_dump_json(exclude_unset=True, exclude={"match"}) for source in sources)
         return contents.digest_of(settings.encode())
 
+    def mapped_name(self, load: Load) -> str:
+        """The name that picks a load's [[source]]: the present one if a source reads that, else the one it came by."""
+        sources = reading.matching_sources(self.config, load.name) if load.name != load.path else ()
+        return load.name if any(source.kind != "ignore" for source in sources) else load.path
+
     def outdated(self, connection: DuckDBPyConnection, loads: Sequence[Load]) -> list[Load]:
         """Those of `loads` that might come out differently now."""
         affected: set[int] = set()
@@ -53,7 +58,7 @@ class ReadingRules:
             load
             for load in loads
             if load.id in affected
-            or load.source != self.source_digest(load.path)
+            or load.source != self.source_digest(self.mapped_name(load))
             or (load.state != "stored" and load.rules != self.gates_digest)
         ]
 

@@ -72,14 +72,25 @@ def _unreadable(load: Load) -> bool:
 
 def _renames(live: Sequence[Load], found: Sequence[Found]) -> dict[int, str]:
     """Loads whose file is now under another name, so that saving it again there replaces them."""
-    present = {file.name for file in found}
-    taken = {load.name for load in live}
-    free = {file.digest: file.name for file in reversed(found) if file.name not in taken}
-    return {
-        load.id: free[load.digest]
-        for load in live
-        if load.name not in present and load.digest in free and load.state != "rejected"
-    }
+    held_by = {file.name: file.digest for file in found}
+    in_use = {load.digest for load in live if load.state == "stored"}
+    versions = defaultdict(list)
+    for load in live:
+        versions[load.name].append(load)
+    free = {file.digest: file.name for file in reversed(found) if file.name not in versions}
+    anywhere = {file.digest: file.name for file in reversed(found)} | free
+    renamed = {}
+    for name, own in versions.items():
+        # A name that now holds another file's stored bytes was swapped or overwritten, not saved again.
+        if name in held_by and (held_by[name] not in in_use or any(load.digest == held_by[name] for load in own)):
+            continue
+        targets = [(anywhere if load.state == "stored" else free).get(load.digest) for load in own]
+        # An earlier version that is still in use goes along with a held or refused one.
+        latest = next(filter(None, reversed(targets)), None)
+        for load, target in zip(own, targets, strict=True):
+            if latest and load.state != "rejected":
+                renamed[load.id] = target or latest
+    return renamed
 
 
 def _arrivals(
@@ -92,12 +103,19 @@ def _arrivals(
     for load in live:
         by_name[load.name].append(load)
     in_inbox = {file.digest for file in ready}
-    arrivals, gone, coming = [], set(), set()
+    arrivals, gone = [], set()
+    # Copies of a refused file would otherwise take turns at being read, run after run.
+    coming = {
+        (file.digest, rules.source_digest(file.name))
+        for file in ready
+        if any(load.state == "rejected" and load.digest == file.digest for load in by_name[file.name])
+    }
     for file in ready:
         own = by_name[file.name]
         states = [load.state for load in own if load.digest == file.digest]
         taken = [load for load in by_digest[file.digest] if load.verdict != "rejected" or load.state == "retracted"]
-        reverted = any(load.name == file.name for load in taken) and all(load.state == "replaced" for load in taken)
+        saved_again = bool(own) or any(load.name == file.name for load in taken)
+        reverted = saved_again and all(load.state == "replaced" for load in taken)
         # A copy that no [[source]] fits must not stand in for the one that has a mapping.
         twin = (file.digest, rules.source_digest(file.name))
         if not states and (reverted or not taken) and twin not in coming:

@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+import duckdb
+
 from marginwatch.errors import UsageError
 from marginwatch.store.database import backup_path, copy_file, explained, format_version, log_of
 from marginwatch.store.locks import database_lock, run_lock
@@ -26,7 +28,10 @@ def restore(paths: WorkspacePaths, backup: Path) -> Path | None:
     """Put a backup in the store's place. Returns where the displaced store was kept."""
     paths.root.mkdir(parents=True, exist_ok=True)
     with explained(backup), run_lock(paths), database_lock(paths):
-        format_version(backup)
+        try:
+            format_version(backup)
+        except duckdb.IOException:
+            raise UsageError(f"{backup} is not a backup, or is damaged. Choose another; nothing was changed.") from None
         kept = backup_path(paths, "before-restore") if paths.database.exists() else None
         with replacing(paths.database) as scratch:
             copy_file(backup, scratch)

@@ -4,15 +4,19 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from marginwatch.schemas.kinds import KINDS
+from marginwatch.schemas.kinds import KINDS, MEASUREMENTS, Kind
 from marginwatch.store.loads import Load
 from marginwatch.store.sql import records, scalar, utc_now
+
+_NOT_YET = """NOT EXISTS (
+    FROM core_retractions r WHERE r.kind = $2 AND r.load_id = again.load_id
+    AND (r.row_id = again.row_id OR r.first_load_id = $3 AND r.first_row_id = $4))"""
 
 
 def record(
     connection: DuckDBPyConnection, revision: int, action: str, load: Load, line: int | None, reason: str, by: str
 ) -> None:
-    values = [revision, utc_now(), by, action, load.id, line, reason]
+    values = [revision, utc_now(), by, action, load.id, line, reason.encode(errors="replace").decode()]
     connection.execute("INSERT INTO raw_decisions VALUES (?, ?, ?, ?, ?, ?, ?)", values)
 
 
@@ -45,20 +49,61 @@ def follow_retractions(connection: DuckDBPyConnection, revision: int) -> None:
     """Retract a retracted reading wherever it has come again: in its file saved anew, or by its serial elsewhere."""
     firsts = "SELECT DISTINCT kind, first_load_id, first_row_id FROM core_retractions ORDER BY ALL"
     for name, first_load_id, first_row_id in connection.execute(firsts).fetchall():
-        kind = KINDS[name]
-        fields = kind.identity or [field.name for field in kind.fields]
-        alike = " AND ".join(f'again."{field}" IS NOT DISTINCT FROM first."{field}"' for field in fields)
-        recognisable = f'first."{kind.identity_needs}" IS NOT NULL' if kind.identity_needs else bool(kind.identity)
-        # One row a load, so that a replicate with the same numbers stays.
-        query = f"""
-            INSERT INTO core_retractions
-            SELECT $1, $2, again.load_id, min(again.row_id), $3, $4
-            FROM core_{name} first JOIN raw_loads first_load ON first_load.id = first.load_id
-            JOIN core_{name} again ON {alike} JOIN raw_loads l ON l.id = again.load_id
-            WHERE first.load_id = $3 AND first.row_id = $4 AND l.ended IS NULL
-            AND (l.name = first_load.name OR {recognisable})
-            AND NOT EXISTS (
-                FROM core_retractions r WHERE r.kind = $2 AND r.load_id = again.load_id
-                AND (r.row_id = again.row_id OR r.first_load_id = $3 AND r.first_row_id = $4))
-            GROUP BY again.load_id"""
-        scalar(connection, query, [revision, name, first_load_id, first_row_id])
+        for query in (_same_bytes_query(KINDS[name]), _same_numbers_query(KINDS[name])):
+            scalar(connection, query, [revision, name, first_load_id, first_row_id])
+
+
+def _same_bytes_query(kind: Kind) -> str:
+    """A file read again in other units has other numbers, but each reading keeps its place."""
+    place = ["sheet", "line", *(["subsystem", "parameter", "serial", "date"] if kind is MEASUREMENTS else [])]
+    same_place = " AND ".join(f'again."{field}" IS NOT DISTINCT FROM known."{field}"' for field in place)
+    # In a wide sheet several readings share a line, and go by their order on it.
+    order = f"row_number() OVER (PARTITION BY load_id, {', '.join(place)} ORDER BY row_id)"
+    return f"""
+        INSERT INTO core_retractions
+        WITH {_known(kind)}, placed AS (
+            SELECT m.*, l.digest, l.ended, {order} AS nth FROM core_{kind.name} m JOIN raw_loads l ON l.id = m.load_id
+            WHERE l.digest IN (SELECT digest FROM known) AND m.line IN (SELECT line FROM known))
+        SELECT $1, $2, again.load_id, min(again.row_id), $3, $4
+        FROM known JOIN placed own USING (load_id, row_id)
+        JOIN placed again ON again.digest = known.digest AND again.nth = own.nth AND {same_place}
+        WHERE again.ended IS NULL AND {_NOT_YET} GROUP BY again.load_id"""
+
+
+def _same_numbers_query(kind: Kind) -> str:
+    """One row a load, and only where it has more such rows than were left, so that a replicate stays."""
+    recognisable = f'known."{kind.identity_needs}" IS NOT NULL' if kind.identity_needs else bool(kind.identity)
+    left = f"""
+        SELECT count(*) FROM core_{kind.name} twin WHERE twin.load_id = known.load_id AND {_alike(kind, "twin")}
+        AND twin.row_id NOT IN (SELECT row_id FROM core_retractions WHERE kind = $2 AND load_id = known.load_id)"""
+    return f"""
+        INSERT INTO core_retractions
+        WITH {_known(kind)}, found AS (
+            SELECT again.load_id, min(again.row_id) AS row_id
+            FROM (SELECT *, ({left}) AS replicates FROM known) known
+            JOIN core_{kind.name} again ON {_alike(kind, "again")} JOIN raw_loads l ON l.id = again.load_id
+            WHERE l.ended IS NULL AND (l.name = known.file_name OR {recognisable}) AND {_NOT_YET}
+            GROUP BY again.load_id, known.load_id HAVING count(*) > max(known.replicates))
+        SELECT $1, $2, load_id, min(row_id), $3, $4 FROM found GROUP BY load_id"""
+
+
+def _known(kind: Kind) -> str:
+    """The reading in each load where it is retracted already, since names and units change along the way."""
+    return f"""known AS MATERIALIZED (
+        SELECT m.*, l.digest, l.name AS file_name
+        FROM core_retractions r JOIN core_{kind.name} m USING (load_id, row_id) JOIN raw_loads l ON l.id = m.load_id
+        WHERE r.kind = $2 AND r.first_load_id = $3 AND r.first_row_id = $4)"""
+
+
+def _alike(kind: Kind, other: str) -> str:
+    """What assessment.repeats takes for one reading."""
+    terms = []
+    for field in (field for field in kind.fields if not kind.identity or field.name in kind.identity):
+        ours, theirs = f'known."{field.name}"', f'{other}."{field.name}"'
+        term = f"{ours} IS NOT DISTINCT FROM {theirs}"
+        if field.type == "number":
+            term += f" OR abs({ours} - {theirs}) <= 1e-12 * abs({ours})"
+        elif kind is MEASUREMENTS and field.name == "date":
+            term += " OR known.age IS NOT NULL"
+        terms.append(f"({term})")
+    return " AND ".join(terms)

@@ -59,7 +59,12 @@ def _attach(connection: DuckDBPyConnection, database: Path | None, name: str, wr
     if database is None:
         connection.execute(f"ATTACH ':memory:' AS {name}").fetchall()
         return
+    if write and any("?" in part for part in database.absolute().parts[1:]):
+        # DuckDB takes the rest of such a path for a URL's query, and puts its log somewhere else.
+        raise StoreError(f'Cannot write {database}: DuckDB cannot use a path with "?" in it. Rename that folder.')
     literal = str(database.absolute()).replace("'", "''")
+    if re.search("[\\ud800-\\udfff]", literal):
+        raise StoreError(f"Cannot use {str(database)!a}: DuckDB needs a path that is valid Unicode. Rename it.")
     mode = "READ_ONLY" if not write else "READ_WRITE" if database.exists() else f"STORAGE_VERSION '{_OLDEST_READER}'"
     deadline = time.monotonic() + OTHER_PROGRAM_WAIT_SECONDS
     while True:

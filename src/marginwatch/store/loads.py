@@ -15,7 +15,7 @@ from marginwatch.store.sql import among, bound, insert, records, scalar
 class Load:
     id: int
     path: str
-    """Its name in the inbox on arrival, which picks its [[source]]."""
+    """The name that it was read under, which picked its [[source]]."""
     name: str
     """Its name now."""
     digest: str
