@@ -68,9 +68,9 @@ def plan(
 
     from marginwatch.assessment.growth import assess_plans
     from marginwatch.report.terminal.growth import plans_report
-    from marginwatch.steps.queries import current_inputs
+    from marginwatch.steps.queries import current_inputs_and_unused
 
-    inputs = current_inputs(paths, as_of)
+    inputs, unused = current_inputs_and_unused(paths, as_of)
     stated = {"reliability_target": target, "budget": budget, "time_limit": time_limit}
     config = _narrowed(inputs.config, subsystem, {key: value for key, value in stated.items() if value is not None})
     if solver_seconds:
@@ -78,21 +78,16 @@ def plan(
             update={"growth": config.growth.model_copy(update={"solver_seconds": solver_seconds})}
         )
     plans = assess_plans(replace(inputs, config=config))
-    messages = _unused_evidence(paths) if plans else [_NOTHING_TO_PLAN]
+    messages = _unused_evidence(unused) if plans else [_NOTHING_TO_PLAN]
     if as_json:
         print_json({"as_of": inputs.as_of.isoformat(), "plans": plans, "messages": messages})
     else:
         console().print(plans_report(plans, messages))
 
 
-def _unused_evidence(paths: WorkspacePaths) -> list[str]:
+def _unused_evidence(unused: list[str]) -> list[str]:
     """A rejected "fault found" would leave the plan too hopeful, so what was not used is named."""
-    from marginwatch.reading import inbox
-    from marginwatch.steps.checking import check_against
-
-    files = {found.name: found.path for found in inbox.scan(paths.inbox)}
-    verdicts = check_against(paths, files) if files else []
-    if not (unused := [each["path"] for each in verdicts if each["rejected"] or each["status"] == "rejected"]):
+    if not unused:
         return []
     others = f" and {len(unused) - 3:,} more files" if len(unused) > 3 else ""
     names = ", ".join(unused[:3]) + others

@@ -56,22 +56,29 @@ def rejected_rows(paths: WorkspacePaths) -> list[Json]:
 
 def current_inputs(paths: WorkspacePaths, as_of: date | None = None) -> Inputs:
     """What a run would assess now: the present configuration, and the inbox's rows whether stored or not."""
+    return current_inputs_and_unused(paths, as_of)[0]
+
+
+def current_inputs_and_unused(paths: WorkspacePaths, as_of: date | None = None) -> tuple[Inputs, list[str]]:
+    """`current_inputs`, and the files that are left out of them, wholly or in part, as rejected or held."""
     from marginwatch.assessment.inputs import Inputs
     from marginwatch.steps.assessing import starting_point
     from marginwatch.steps.selection import Selection
 
-    with _caught_up(paths, as_of) as run:
+    with _caught_up(paths, as_of) as (run, unopened):
         start = starting_point(run)
         selection = Selection(run.paths, run.config, start.basis)
         tables = selection.other_tables() | {"measurements": selection.readings(run.config.parameters)}
-        return Inputs(run.config, run.as_of, tables, start.remembered(), _cache(paths))
+    standing = selection.loads_in("stored", "held", "rejected")
+    unused = {load.name for load in standing if load.rejected or load.state != "stored"}
+    return Inputs(run.config, run.as_of, tables, start.remembered(), _cache(paths)), sorted(unused.union(unopened))
 
 
 def current_assessment(paths: WorkspacePaths, as_of: date | None = None) -> Assessed:
     """What a run would conclude now."""
     from marginwatch.steps.assessing import assess_with
 
-    with _caught_up(paths, as_of) as run:
+    with _caught_up(paths, as_of) as (run, _):
         assessed = assess_with(run, _cache(paths)).assessed
     assessed.document["assessment"]["id"] = None
     return assessed
@@ -82,15 +89,17 @@ def current_document(paths: WorkspacePaths, as_of: date | None = None) -> Json:
 
 
 @contextmanager
-def _caught_up(paths: WorkspacePaths, as_of: date | None) -> Iterator[Run]:
+def _caught_up(paths: WorkspacePaths, as_of: date | None) -> Iterator[tuple[Run, list[str]]]:
+    """A run on a copy of the store that has taken in the inbox, and the files that it could not open."""
     from marginwatch.reading import inbox
     from marginwatch.steps.checking import on_a_copy, take_in
     from marginwatch.steps.framing import prepare
     from marginwatch.steps.surveying import survey_files
 
     with on_a_copy(prepare(paths, as_of)) as trial:
-        take_in(trial, survey_files(trial, inbox.scan(paths.inbox), whole_inbox=True))
-        yield trial
+        found = inbox.scan(paths.inbox)
+        take_in(trial, survey_files(trial, found, whole_inbox=True))
+        yield trial, [file.name for file in found if file.error]
 
 
 def _cache(paths: WorkspacePaths) -> FileCache:
