@@ -91,3 +91,13 @@ def test_assessing_a_frame_needs_no_database_or_orchestrator():
 marginwatch.assess(pandas.DataFrame({"age": range(6), "value": [9, 9.1, 8.9, 9, 9.2, 8.8]}), lower=6)
 print(sorted({"prefect", "duckdb", "great_expectations", "pandera"} & set(sys.modules)))"""
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "['pandera']"
+
+
+def test_a_frame_names_its_parameters_and_subsystems_under_any_usual_header():
+    frame = pd.DataFrame({"Characteristic": ["wall", "floor"] * 3, "Component": "Tank", "age": 1, "value": 9.0})
+    for declared in (None, [{"name": "wall"}, {"name": "floor"}]):
+        found = mw.assess(frame, declared, lower=6).document["parameters"]
+        assert [(p["subsystem"], p["name"], p["n"]) for p in found] == [("Tank", "wall", 3), ("Tank", "floor", 3)]
+    for slip in ({"as_of": "soon"}, {"bad_rows": "ignore"}):
+        with pytest.raises(mw.MarginwatchError, match=next(iter(slip))):
+            mw.assess(frame, lower=6, **slip)

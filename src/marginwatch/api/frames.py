@@ -1,6 +1,7 @@
 """Assessing DataFrames, with no workspace, server or database."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from pathlib import Path
@@ -13,10 +14,11 @@ from marginwatch.api.results import Assessment
 from marginwatch.assessment import document as sections
 from marginwatch.assessment.inputs import Inputs, Json
 from marginwatch.errors import InputError, UsageError
+from marginwatch.reading.cells.text import fold
 from marginwatch.reading.configuration import config_from
 from marginwatch.schemas.config import Config
 from marginwatch.schemas.config.base import suggestion
-from marginwatch.schemas.kinds import KINDS
+from marginwatch.schemas.kinds import KINDS, MEASUREMENTS
 
 _UNNAMED_SUBSYSTEM = "System"
 _ROWS_TOLD = 5
@@ -45,20 +47,29 @@ def assess(
         bad_rows: Whether a row that a run would reject raises InputError, or is left out with a warning.
         **settings: Keys of [[parameter]] for all of them, such as `lower=6.0` or `path="linear"`.
     """
+    if bad_rows not in ("raise", "warn"):
+        raise UsageError(f'bad_rows is "raise" or "warn", not {bad_rows!r}.')
     frames = dict(tables or {})
     declared = _declared(parameters, config)
     if readings is not None:
         if not _column(readings, "parameter") and len(declared) <= 1:
             readings = readings.assign(parameter=declared[0].get("name") if declared else settings.get("name", "value"))
-        declared = declared or _named_in(readings)
+        declared = _in_their_subsystems(declared, readings) if declared else _named_in(readings)
         frames["measurements"] = readings
     checked = _configure([{"subsystem": _UNNAMED_SUBSYSTEM} | settings | each for each in declared], config, frames)
-    day = pd.Timestamp(as_of).date() if as_of else date.today()
+    day = as_day(as_of) or date.today()
     typed = {kind: _typed(frame, kind, checked, day, bad_rows) for kind, frame in frames.items()}
     assessed = sections.assess(Inputs(checked, day, typed))
     used = sum(parameter["n"] for parameter in assessed.document["parameters"])
     provenance = {"id": None, "software_version": __version__, "readings": used, "replay": False}
     return Assessment(assessed.document | {"assessment": provenance}, lambda: assessed.charts)
+
+
+def as_day(as_of: date | str | None) -> date | None:
+    try:
+        return pd.Timestamp(as_of).date() if as_of else None
+    except ValueError:
+        raise UsageError(f'as_of "{as_of}" is not a date. Write it as 2026-01-31.') from None
 
 
 def _declared(parameters: Any, config: Mapping[str, Any] | None) -> list[Json]:
@@ -68,7 +79,21 @@ def _declared(parameters: Any, config: Mapping[str, Any] | None) -> list[Json]:
 
 
 def _column(frame: pd.DataFrame, name: str) -> list[Any]:
-    return [column for column in frame.columns if str(column).strip().lower() == name][:1]
+    """The column of names that the reader will take for this field, if there is one."""
+    synonyms = {fold(word) for field in MEASUREMENTS.fields if field.name == name for word in field.synonyms}
+    exact = [column for column in frame.columns if fold(str(column)) == name]
+    text = frame.select_dtypes(exclude="number").columns
+    return (exact or [column for column in text if fold(str(column)) in synonyms])[:1]
+
+
+def _in_their_subsystems(declared: list[Json], readings: pd.DataFrame) -> list[Json]:
+    """A parameter declared with no subsystem is watched in each one that the readings give it."""
+    homes = defaultdict(list)
+    for named in _named_in(readings) if _column(readings, "subsystem") else ():
+        homes[named.get("name")].append({"subsystem": named["subsystem"]})
+    return [
+        home | each for each in declared for home in (not each.get("subsystem") and homes[each.get("name")]) or [{}]
+    ]
 
 
 def _named_in(readings: pd.DataFrame) -> list[Json]:

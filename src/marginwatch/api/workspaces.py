@@ -5,6 +5,7 @@ from datetime import date
 
 import pandas as pd
 
+from marginwatch.api.frames import as_day
 from marginwatch.api.results import Assessment
 from marginwatch.flows.launch import run_with_prefect
 from marginwatch.flows.order import run_direct
@@ -25,7 +26,7 @@ class Workspace:
 
     def run(self, as_of: date | str | None = None, *, prefect: bool = False) -> Assessment:
         """Do what `marginwatch run --direct` does, alerts included; with `prefect`, as a flow."""
-        day = _day(as_of)
+        day = as_day(as_of)
         document = run_with_prefect(self.paths, day) if prefect else run_direct(self.paths, day)
         if (number := document["assessment"]["id"]) is None:
             return Assessment(document, lambda: queries.current_assessment(self.paths, day).charts)
@@ -34,7 +35,7 @@ class Workspace:
 
     def preview(self, as_of: date | str | None = None) -> Assessment:
         """What a run would conclude from the present configuration and inbox. Stores nothing and alerts no one."""
-        assessed = queries.current_assessment(self.paths, _day(as_of))
+        assessed = queries.current_assessment(self.paths, as_day(as_of))
         return Assessment(assessed.document, lambda: assessed.charts)
 
     def assessment(self, number: int | None = None) -> Assessment:
@@ -61,7 +62,3 @@ class Workspace:
 
     def __repr__(self) -> str:
         return f"Workspace({str(self.paths.root)!r})"
-
-
-def _day(as_of: date | str | None) -> date | None:
-    return None if as_of is None else pd.Timestamp(as_of).date()
