@@ -217,3 +217,11 @@ def test_no_series_at_all():
 def test_senseless_settings_are_refused_by_name(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         Settings(**wrong)
+
+
+def test_a_coarse_gauge_with_equal_replicates_gives_one_bound_in_any_units():
+    age, value = np.repeat([0.0, 2, 4, 6, 8, 10], 2), np.repeat([100.0, 100, 101, 102, 103, 105], 2)
+    plain = fit_margin(age, value, upper=112).predict([20]).upper
+    for scale, shift in ((1.8, -500), (1e-11, 0), (1e10, 0), (25.4, 3), (0.3, 0.1)):
+        other = fit_margin(age, scale * value + shift, upper=scale * 112 + shift).predict([20]).upper
+        assert (other - shift) / scale == pytest.approx(plain, rel=1e-7)

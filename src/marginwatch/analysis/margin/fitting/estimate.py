@@ -10,6 +10,7 @@ from scipy import special
 from marginwatch.analysis.margin.fitting.arrays import Array
 from marginwatch.analysis.margin.fitting.sample import Sample
 
+_CANCELLATION = 1e-10
 TINY_VARIANCE = 1e-20
 """Values span -1..1, so anything smaller is rounding."""
 MISFIT_LEVEL = 0.005
@@ -55,6 +56,7 @@ def survey_misfit(sample: Sample, residuals: Array, squares: Array, df: Array, s
     within_df = df - between_df
     within = np.maximum(squares - between, 0) / within_df
     ratio = between / between_df / within
-    testable = (between_df >= 1) & (within_df >= 3) & (within > TINY_VARIANCE)
+    # Where each survey's readings are all equal, the subtraction leaves only rounding, which depends on the units.
+    testable = (between_df >= 1) & (within_df >= 3) & (within > TINY_VARIANCE + _CANCELLATION * squares / within_df)
     significant = testable & (special.fdtrc(between_df, within_df, ratio) < MISFIT_LEVEL)
     return np.where(significant, ratio, 1.0), np.where(significant, within, squares / df)

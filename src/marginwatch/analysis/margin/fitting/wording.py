@@ -23,7 +23,10 @@ _NAMES = {family: family.name.lower().replace("_", "-").removeprefix("varied-") 
 _REASONS = {
     Obstacle.FEW_READINGS: "{readings}, where a fit needs {least_readings}",
     Obstacle.FEW_UNITS: "{units} measured, where the spread between units needs {least_units}",
-    Obstacle.FEW_MEASURED: "{censored} of {readings} lie beyond a limit of detection; a fit needs 3 with a value",
+    Obstacle.FEW_MEASURED: (
+        "{censored} of {readings} lie beyond a limit of detection, and a fit needs 3 with a value; "
+        "use a finer gauge or add a judgement"
+    ),
     Obstacle.FEW_FOR_RANKS: (
         "{units} cannot give a distribution-free bound at {coverage} coverage and {confidence} confidence, "
         "which needs {least_units}; measure more, ask for less, or use the tolerance bound"
@@ -43,7 +46,9 @@ _CAUTIONS = {
         "The scatter is not normal, so the bound may misjudge the tail. "
         "Consider the other kind of scatter, or the distribution-free bound."
     ),
-    Doubt.OUTLIERS: "{outliers} far from the rest. None is left out. Check the records, and mark any defective unit.",
+    Doubt.OUTLIERS: (
+        "{outliers} far from the rest. No outlier is left out. Check the records, and mark any defective unit."
+    ),
     Doubt.SECOND_MODE: (
         "The readings fall into two groups, and both are kept in the fit. "
         "If they are different populations, watch them as separate parameters."
