@@ -21,6 +21,8 @@ def test_one_failing_unit_among_sixty_sets_the_forecast(path):
     assert entry["zero_margin_age"] == pytest.approx((5 - own[1]) / own[0], rel=0.02)
     assert entry["cells"][1]["ac_lower"] == pytest.approx(np.polyval(own, 15), abs=0.1)
     assert "is leaving the rest" in entry["warnings"][0]
+    assert entry["cells"][2]["cause"] == "exhausted"
+    assert entry["cells"][2]["failure_probability"] == pytest.approx(1 / 60)
 
     mirrored = wall(rows.assign(value=-1e-9 * rows.value), path=path, lower=None, upper=-5e-9)
     assert [cell["ei"] for cell in mirrored["cells"]] == pytest.approx([cell["ei"] for cell in entry["cells"]])
@@ -55,3 +57,25 @@ def test_units_that_grow_apart_decline_only_where_that_will_end_the_margin():
 def test_growing_scatter_of_units_measured_once_is_a_decline():
     rows = surveys(each=12)
     assert causes(wall(rows.assign(value=10 + (rows.value - 10) * (1 + rows.age))))[0] == "declining"
+
+
+def test_a_unit_found_past_the_threshold_counts_against_reliability():
+    rows = surveys(each=10)
+    rows.loc[55, "value"] = 4.9
+    assert wall(rows)["cells"][0]["failure_probability"] == pytest.approx(1 / 110)
+
+
+def test_too_few_units_that_head_for_the_threshold_say_so():
+    falling, flat = wall(followed([-0.4, -0.4])), wall(followed([0, 0]))
+    assert causes(falling)[0] == causes(flat)[0] == "sparse"
+    assert "reaches it at age 12." in falling["warnings"][0]
+    assert not flat["warnings"]
+
+
+def test_more_samples_are_not_promised_to_help_where_the_gauge_sees_nothing():
+    entry = wall(surveys().assign(value=9.0, censored="above"))
+    assert (causes(entry)[0], entry["samples_needed"]) == ("sparse", None)
+
+
+def test_a_green_that_rests_on_old_readings_says_so():
+    assert "overdue: the last reading was at age 10 years" in wall(surveys(), age_now=36)["explanation"]

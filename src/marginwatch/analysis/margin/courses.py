@@ -29,7 +29,9 @@ class Courses:
     """It is also far beyond the other groups' rates, so a normal spread does not allow for it."""
 
 
-def own_courses(series: np.ndarray, group: np.ndarray, age: np.ndarray, departure: np.ndarray) -> Courses:
+def own_courses(
+    series: np.ndarray, group: np.ndarray, age: np.ndarray, departure: np.ndarray, level: float = DRIFT_LEVEL
+) -> Courses:
     """`series` has an entry for each group, and the others one for each reading. Departures are of order 1 at most."""
 
     def by_group(values: np.ndarray | None) -> np.ndarray:
@@ -50,7 +52,7 @@ def own_courses(series: np.ndarray, group: np.ndarray, age: np.ndarray, departur
         groups, df = by_series(np.ones(len(series))), by_series(n - 2)
         signal = np.abs(rate) * np.sqrt(reach)
         p_drift = 2 * groups * special.stdtr(df, -signal / np.sqrt(by_series(left) / df + _ROUNDING**2))
-        drifts = judged & (p_drift < DRIFT_LEVEL) & (signal > _MORE_THAN_ONE_READING * np.sqrt(left / (n - 2)))
+        drifts = judged & (p_drift < level) & (signal > _MORE_THAN_ONE_READING * np.sqrt(left / (n - 2)))
 
         # Grubbs' test, as the distance from the other groups in their own standard deviations.
         apart = rate - by_series(rate) / groups

@@ -92,7 +92,8 @@ def _at(standing: Standing, years: np.ndarray, zero_margin: np.ndarray) -> Cells
     only_seen = observed & np.isnan(view.mean) & (years == 0)
     ac_lower = np.where(np.isnan(at.lower), np.nan, np.where(only_seen, lowest, shown(view.lower)))
     ac_upper = np.where(np.isnan(at.upper), np.nan, np.where(only_seen, highest, shown(view.upper)))
-    share_past = np.where(observed & np.isnan(shown(view.mean)), seen.share_past[:, None], shown(view.share_past))
+    # A fitted tail can put next to nothing where units have in fact been found.
+    share_past = np.where(observed, np.fmax(seen.share_past[:, None], shown(view.share_past)), shown(view.share_past))
     defective = seen.defective_share[:, None]
     return Cells(
         age=shown(at.age),

@@ -103,7 +103,15 @@ def _by_fit(standing: Standing, at: Moments) -> Forecast:
     )
     falls, rises = _material(standing, at, predicted.rate + found.stray[:, 2:], np.fmin(sinking, climbing), slice(None))
     declines |= (falls & ~np.isnan(sinking)) | (rises & ~np.isnan(climbing)) | _widens_to_a_threshold(standing, at)
-    predicted = replace(predicted, lower=np.fmin(predicted.lower, sinking), upper=np.fmax(predicted.upper, climbing))
+    stray_is_past = clearance(sinking, climbing, at.lower, at.upper) <= 0
+    predicted = replace(
+        predicted,
+        lower=np.fmin(predicted.lower, sinking),
+        lower_estimate=np.fmin(predicted.lower_estimate, sinking),
+        upper=np.fmax(predicted.upper, climbing),
+        upper_estimate=np.fmax(predicted.upper_estimate, climbing),
+        share_past=np.maximum(predicted.share_past, stray_is_past / np.maximum(fits.units, 1)[:, None]),
+    )
     had_margin = clearance(found.last_lower[:, None], found.last_upper[:, None], at.lower, at.upper) > 0
     no_trend = (fits.one_age[:, None] & (at.years > 0)) | stale_survey(standing)[:, None]
     known = standing.fitted[:, None] & at.same_design & ~no_trend

@@ -58,8 +58,9 @@ def _samples_for_a_bound(standing: Standing, cells: Cells) -> np.ndarray:
     fits = standing.study.fits
     blue = cells.blue_underneath[:, 0]
     samples = np.full(len(blue), np.nan)
-    # Readings that cannot be aged call for a setting, not for more samples.
-    sparse = np.flatnonzero(blue & (fits.status == Status.SPARSE) & (standing.seen.n_unplaced == 0))
+    # Readings that cannot be aged call for a setting, and those that the gauge cannot see for another gauge.
+    unseen = (fits.n > 0) & (fits.summary.censored == fits.n)
+    sparse = np.flatnonzero(blue & (fits.status == Status.SPARSE) & (standing.seen.n_unplaced == 0) & ~unseen)
     samples[sparse] = np.fmax(fits.needed[sparse], _size_that_clears(standing, sparse) - fits.units[sparse])
     no_bound = np.isnan(cells.ei[:, 0])
     # A lone survey that has gone stale needs another.

@@ -15,7 +15,7 @@ from marginwatch.assessment.margin.charts import BAND_POINTS
 from marginwatch.assessment.margin.columns import Columns, plain
 from marginwatch.assessment.margin.population import Sample
 from marginwatch.assessment.margin.rows import NO_LABEL
-from marginwatch.assessment.margin.tails import stray_values, tails
+from marginwatch.assessment.margin.tails import sparse_trends, stray_values, tails
 from marginwatch.assessment.margin.watched import Watched, acceleration_of
 from marginwatch.schemas.config.margin import Parameter
 
@@ -122,7 +122,7 @@ def study(parameters: Sequence[Parameter], watched: Watched, sample: Sample, ban
         widening_ends=widening_ends,
         stray=edge.stray,
         zero_margin=np.minimum(crossing.bound, edge.zero_margin),
-        zero_margin_estimate=crossing.estimate,
+        zero_margin_estimate=np.minimum(crossing.estimate, edge.zero_margin),
         band_age=np.where((fits.status == Status.OK)[:, None], band_age, np.nan),
         band_mean=band.mean,
         band_lower=np.fmin(band.lower, sinking),
@@ -131,7 +131,7 @@ def study(parameters: Sequence[Parameter], watched: Watched, sample: Sample, ban
     notes = _notes(fits)
     for index in np.flatnonzero(np.isfinite(widening_ends) & ~trend & np.isnan(edge.stray[:, 0])).tolist():
         notes[index]["warnings"].insert(0, _WIDENING)
-    for index, warning in edge.warnings.items():
+    for index, warning in (edge.warnings | sparse_trends(fits, watched, sample)).items():
         notes[index]["warnings"].insert(0, warning)
     return Study(fits, findings, notes)
 

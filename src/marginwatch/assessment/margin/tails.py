@@ -14,6 +14,7 @@ from marginwatch.assessment.margin.rows import NO_LABEL
 from marginwatch.assessment.margin.watched import Watched
 
 _STEPS = 32
+_SPARSE_TREND_LEVEL = 0.05
 _AHEAD = np.concatenate([np.linspace(0, 1, 20, endpoint=False), np.geomspace(1, 1000, 300)])
 
 
@@ -70,6 +71,23 @@ def tails(fits: Fits, watched: Watched, sample: Sample, wanted: np.ndarray) -> T
                 "The bound is kept no safer than its course. Inspect it, and mark it defective if it is."
             )
     return found
+
+
+def sparse_trends(fits: Fits, watched: Watched, sample: Sample) -> dict[int, str]:
+    """Warnings for readings that are too few for a bound, yet plainly head for a threshold."""
+    rows = (fits.status == Status.SPARSE)[sample.owner] & sample.witness & (sample.censoring == 0)
+    if not rows.any():
+        return {}
+    owner, value = sample.owner[rows], sample.value[rows]
+    scale = np.fmax(greatest(owner, np.abs(value), len(fits)), 1e-300)
+    lines = own_courses(np.arange(len(fits)), owner, sample.age[rows], value / scale[owner], _SPARSE_TREND_LEVEL)
+    with np.errstate(all="ignore"):
+        crossing = lines.age + (np.where(lines.rate < 0, watched.lower, watched.upper) / scale - lines.gap) / lines.rate
+    return {
+        index: f"The readings head for the threshold: a straight line through them reaches it at age "
+        f"{crossing[index]:.4g}, and the worst unit would be there sooner."
+        for index in np.flatnonzero(lines.drifts & (crossing > 0)).tolist()
+    }
 
 
 def _course(fit: Fits, courses: Courses, at: int, scale: float, threshold: float) -> tuple[np.ndarray, float]:

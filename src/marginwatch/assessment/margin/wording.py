@@ -51,6 +51,8 @@ def explanation(
         today = f"Blue since {entry['blue_since']}, {parameter.knowledge_years:g} years without knowledge. {today}"
     if entry["n_defective"] and cell["reliability"] is not None:
         today += f" Defective units leave a reliability of {cell['reliability']:.3g}."
+    if entry["overdue"] and cell["colour"] in ("green", "yellow") and entry["last_age"] is not None:
+        today += f" Inspection is overdue: the last reading was at age {_age(entry['last_age'], entry)}."
     if entry["samples_needed"]:
         today += f" About {_count(entry['samples_needed'], 'more sample')} would probably clear it."
     return today + _outlook(entry)
