@@ -107,7 +107,7 @@ def test_a_wrong_backup_and_an_unusable_path_are_named(tmp_path):
     w = workspace(tmp_path / "why?", CONFIG, {"a.csv": survey()})
     assert 'with "?" in it' in cli("run", w, "--direct").stderr
     refused = cli("restore", w, "--from", w / "inbox" / "a.csv")
-    assert (refused.exit_code, "is not a backup" in refused.stderr) == (2, True)
+    assert (refused.exit_code, "is not a backup" in refused.stderr) == (1, True)
 
 
 def test_copies_of_a_refused_file_are_not_read_at_every_run(tmp_path):

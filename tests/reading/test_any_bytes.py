@@ -101,7 +101,7 @@ def test_a_row_is_read_exactly_or_asked_about(readings, style):
 
 def test_each_file_of_a_batch_keeps_its_own_conventions():
     texts = [
-        "parameter;value;date\nwall;1.250;01/02/2024\nwall;9,5;13/02/2024\n",
+        "parameter;value;date\nstrength;1.250;01/02/2024\nstrength;9,5;13/02/2024\n",
         "parameter,value,date,serial\nwall,1.250,01/02/2024,A\nwall,9.5,02/13/2024,B\n",
         "parameter,value,date\nwall,1,01/02/2024\n",
     ]
@@ -115,9 +115,14 @@ def test_each_file_of_a_batch_keeps_its_own_conventions():
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", ";\n"])
 def test_a_file_read_in_blocks_gives_the_same_rows(monkeypatch, ending):
-    lines = ["parameter;value;date;serial", *(f"wall;1.{n % 1000:03};01/02/2024;U{n}" for n in range(9000))]
-    lines[2000], lines[3000], lines[4000], lines[5000] = "", "wall;x;01/02/2024;B", "Subtotal;5;;", "wall;1;2;3;4"
-    lines[6000], lines[7000], lines[8999] = 'wall;2;01/02/2024;"a\nb"', lines[0], "wall;9,5;02/13/2024;Z"
+    lines = ["parameter;value;date;serial", *(f"strength;1.{n % 1000:03};01/02/2024;U{n}" for n in range(9000))]
+    lines[2000], lines[3000], lines[4000], lines[5000] = (
+        "",
+        "strength;x;01/02/2024;B",
+        "Subtotal;5;;",
+        "strength;1;2;3;4",
+    )
+    lines[6000], lines[7000], lines[8999] = 'strength;2;01/02/2024;"a\nb"', lines[0], "strength;9,5;02/13/2024;Z"
     text = lines[0] + "\n" + ending.join([*lines[1:], "End of report"])
     monkeypatch.setattr(delimited, "_HEAD_BYTES", 10**6)
     whole = read(text)

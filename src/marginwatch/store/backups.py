@@ -5,7 +5,7 @@ from pathlib import Path
 
 import duckdb
 
-from marginwatch.errors import UsageError
+from marginwatch.errors import StoreError, UsageError
 from marginwatch.store.database import backup_path, copy_file, explained, format_version, log_of
 from marginwatch.store.locks import database_lock, run_lock
 from marginwatch.workspace import WorkspacePaths, replacing
@@ -31,7 +31,7 @@ def restore(paths: WorkspacePaths, backup: Path) -> Path | None:
         try:
             format_version(backup)
         except duckdb.IOException:
-            raise UsageError(f"{backup} is not a backup, or is damaged. Choose another; nothing was changed.") from None
+            raise StoreError(f"{backup} is not a backup, or is damaged. Choose another; nothing was changed.") from None
         kept = backup_path(paths, "before-restore") if paths.database.exists() else None
         with replacing(paths.database) as scratch:
             copy_file(backup, scratch)
