@@ -87,6 +87,17 @@ def test_a_renamed_file_is_replaced_under_its_new_name(tmp_path):
     assert count(run(w)) == 20
 
 
+@pytest.mark.parametrize(("seen_side_by_side", "expected"), [(False, 44), (True, 20)])
+def test_a_rotated_file_is_kept_and_a_copy_is_not(tmp_path, seen_side_by_side, expected):
+    w = workspace(tmp_path, CONFIG, {"log.csv": survey()})
+    run(w)
+    drop(w, "log-2025.csv", survey())
+    if seen_side_by_side:
+        run(w)
+    drop(w, "log.csv", survey(units=5, seed=2))
+    assert count(run(w)) == count(run(w)) == expected
+
+
 def test_serial_rows_count_once_across_files_and_replicates_stay(tmp_path):
     first = survey(serial="T") + "wall,15,10.0,T0\nwall,15,10.0,T0\n"
     w = workspace(tmp_path, CONFIG, {"a.csv": first, "b.csv": first + "wall,18,10.0,T0\n"})

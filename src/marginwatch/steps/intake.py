@@ -40,7 +40,7 @@ class Incoming:
 class Ingested:
     files: list[Incoming]
     batch: Batch
-    rules: ReadingRules
+    survey: Survey
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def ingest(run: Run, found: Survey, group: int) -> Ingested:
     with connect(run.paths) as connection:
         files = _incoming(connection, found.groups[group])
     named = [InputFile(_mapped_name(file.arrival, found.rules), file.content) for file in files]
-    return Ingested(files, reading.read_batch(named, run.config), found.rules)
+    return Ingested(files, reading.read_batch(named, run.config), found)
 
 
 def gate(run: Run, ingested: Ingested) -> list[Verdict]:
@@ -96,7 +96,7 @@ def store(run: Run, ingested: Ingested, verdicts: list[Verdict]) -> None:
     """Keep the files, their rows and their rejected rows, in one transaction."""
     if not ingested.files:
         return
-    batch, rules = ingested.batch, ingested.rules
+    batch, rules = ingested.batch, ingested.survey.rules
     faults = batch.rejected.loc[batch.rejected["fault"] == "config", "file"].value_counts().to_dict()
     now = utc_now()
     with connect(run.paths, write=True) as connection:
@@ -128,6 +128,7 @@ def store(run: Run, ingested: Ingested, verdicts: list[Verdict]) -> None:
                     rules=rules.gates_digest,
                     added=revision,
                     used_from=revision if stored else None,
+                    copied=arrival.digest in ingested.survey.twice,
                 )
             )
         loads.end(connection, replaced, revision, "replaced")

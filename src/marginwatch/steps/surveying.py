@@ -1,6 +1,6 @@
 """Compare the inbox with the store: what is new, what is known, and what must be read again."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -36,6 +36,8 @@ class Survey:
     rules: ReadingRules
     revision: int
     """The store's, before any of this."""
+    twice: set[str]
+    """The digests that more than one file has."""
 
 
 def survey(run: Run) -> Survey:
@@ -57,13 +59,16 @@ def survey_files(run: Run, found: Sequence[Found], *, whole_inbox: bool) -> Surv
         newest = {(load.name, load.digest): load for load in live if load.id not in gone}
         outdated = rules.outdated(connection, list(newest.values()))
         sizes = contents.sizes(connection) if outdated else {}
-    if renamed or gone:
+    twice = {digest for digest, count in Counter(file.digest for file in found).items() if count > 1}
+    copied = [load.id for load in live if load.digest in twice and not load.copied]
+    if renamed or gone or copied:
         with connect(run.paths, write=True) as connection:
+            loads.mark_copied(connection, copied)
             loads.rename(connection, renamed)
             if gone:
                 loads.end(connection, sorted(gone), loads.next_revision(connection), "replaced")
     again = [Arrival(load.name, load.digest, sizes.get(load.digest, 0), again=load) for load in outdated]
-    return Survey(found, _grouped(again + arrivals), rules, revision)
+    return Survey(found, _grouped(again + arrivals), rules, revision, twice)
 
 
 def _unreadable(load: Load) -> bool:
@@ -81,8 +86,12 @@ def _renames(live: Sequence[Load], found: Sequence[Found]) -> dict[int, str]:
     anywhere = {file.digest: file.name for file in reversed(found)} | free
     renamed = {}
     for name, own in versions.items():
-        # A name that now holds another file's stored bytes was swapped or overwritten, not saved again.
-        if name in held_by and (held_by[name] not in in_use or any(load.digest == held_by[name] for load in own)):
+        # A name that now holds another file's stored bytes was swapped or overwritten, not saved again. One whose own
+        # bytes have turned up under a new name was rotated, as logs are.
+        rotated = any(load.digest in free and load.state != "rejected" and not load.copied for load in own)
+        if name in held_by and (
+            any(load.digest == held_by[name] for load in own) or not (held_by[name] in in_use or rotated)
+        ):
             continue
         targets = [(anywhere if load.state == "stored" else free).get(load.digest) for load in own]
         # An earlier version that is still in use goes along with a held or refused one.

@@ -40,6 +40,8 @@ class Load:
     used_from: int | None = None
     ended: int | None = None
     ended_because: str | None = None
+    copied: bool = False
+    """Its bytes have been seen in the inbox under two names at once."""
 
     def state_at(self, revision: int) -> str | None:
         """stored, held, rejected, or why it ended. None before it arrived."""
@@ -85,6 +87,11 @@ def end(connection: DuckDBPyConnection, ids: Sequence[int], at: int, because: st
 
 def put_in_use(connection: DuckDBPyConnection, load: Load, at: int) -> None:
     connection.execute("UPDATE raw_loads SET used_from = ? WHERE id = ?", [at, load.id])
+
+
+def mark_copied(connection: DuckDBPyConnection, ids: Sequence[int]) -> None:
+    if ids:
+        connection.execute(f"UPDATE raw_loads SET copied = true WHERE id IN {among(ids)}")
 
 
 def rename(connection: DuckDBPyConnection, names: Mapping[int, str]) -> None:

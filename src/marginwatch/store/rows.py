@@ -59,7 +59,9 @@ def read_rows(
     with _narrowed(connection, parameters) as joined:
         ending = f"ORDER BY load_id DESC, row_id DESC LIMIT {int(latest)}" if latest else ""
         listed = ", ".join(columns + (["place"] if joined else []))
-        table = _fetch_compactly(connection, f"SELECT {listed} FROM core_{kind} {joined} WHERE load_id IN {ids} {ending}")
+        table = _fetch_compactly(
+            connection, f"SELECT {listed} FROM core_{kind} {joined} WHERE load_id IN {ids} {ending}"
+        )
 
     place = _places(table["load_id"].to_numpy(), table["row_id"].to_numpy())
     retracted = connection.execute(
