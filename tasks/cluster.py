@@ -31,7 +31,7 @@ def shard_mapper(cluster: Cluster) -> Iterator[Callable[..., Iterator[Any]]]:
     try:
         from prefect_dask import DaskTaskRunner
     except ImportError:
-        raise ConfigError('[cluster] address needs an extra: pip install "marginwatch[dask]".') from None
+        raise ConfigError("[cluster] address needs the dask extra: pip install prefect-dask.") from None
     with ExitStack() as stack:
         runner = DaskTaskRunner(address=cluster.address, client_kwargs={"timeout": cluster.timeout_seconds})
         try:

@@ -130,7 +130,7 @@ class Channel(Section):
 
 class Cluster(Section):
     address: Name | None = None
-    """The scheduler of a Dask cluster, such as "tcp://10.0.0.5:8786". `run --direct` does not use it."""
+    """The scheduler of a Dask cluster, as "tcp://HOST:8786". `run --direct` does not use it."""
     shard_parameters: Annotated[int, Field(ge=1)] = 2500
     """How many parameters go to a worker at a time."""
     timeout_seconds: Positive = 60

@@ -61,7 +61,7 @@ def test_the_tutorial_ends_in_one_alert_and_the_api_page_goes_on_from_it(tmp_pat
     Path("page.py").write_text(f"{code}\nassert nightly('plant') == []\nassert len(plant.history()) == 3")
     done = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert Path("wall.svg").read_text().count("<svg") == 1
+    assert Path("wall.svg").read_text().startswith("<svg")
 
 
 @pytest.mark.xdist_group("prefect")

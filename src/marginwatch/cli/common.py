@@ -27,9 +27,12 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 
 def _parse_date(_context: click.Context, _parameter: click.Parameter, text: str | None) -> date | None:
     try:
-        return None if text is None else date.fromisoformat(text)
+        day = None if text is None else date.fromisoformat(text)
     except ValueError:
         raise click.BadParameter(f'"{text}" is not a date. Write it as 2026-01-31.') from None
+    if day and not 1800 <= day.year < 3000:
+        raise click.BadParameter(f"{day} is out of range. Give a year from 1800 to 2999.")
+    return day
 
 
 as_of_option = click.option("--as-of", metavar="DATE", callback=_parse_date, help="Assess as of this date, not today.")
