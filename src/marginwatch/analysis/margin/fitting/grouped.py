@@ -33,6 +33,8 @@ from marginwatch.analysis.margin.fitting.sample import Design, Sample
 
 _EVENING = 0.5
 """Weights lean this much toward equal, since a few units say little about which deserve more."""
+_ENOUGH_DF = 5
+"""With fewer degrees of freedom, the residuals alone can put the noise at next to nothing."""
 
 
 @dataclass(frozen=True)
@@ -80,16 +82,21 @@ def fit_grouped(sample: Sample, design: Array, ahead: Array, kind: Design) -> Es
     residual = np.where(df >= 1, within, np.nan_to_num(sample.traits.known_noise))
 
     total = series.mean(departures * departures) + TINY_VARIANCE
-    found = _moments(own, groups, residual, identity(size) * mask * total, total, varying, ahead)
     if kind == Design.UNIT_PATHS:
         alike = groups.max(own.sums) == groups.min(own.sums)
         uneven = ~alike.all(axis=(0, 1))
     else:
         uneven = np.ones(len(sample), bool)
+    working, scant = residual, uneven & (df < _ENOUGH_DF) & (kind >= Design.UNIT_LEVELS and size > 1)
+    scant &= (df >= 1) | np.isnan(sample.traits.known_noise)
+    if scant.any():
+        blend = (df * residual + (_ENOUGH_DF - df) * _noise_at_most(sample, design, departures)) / _ENOUGH_DF
+        working = np.where(scant, np.fmax(blend, residual), residual)
+    found = _moments(own, groups, working, identity(size) * mask * total, total, varying, ahead)
     if uneven.any():
-        guess = positive_part(found.observed - (1 - _EVENING) * residual * found.noise) * mask
+        guess = positive_part(found.observed - (1 - _EVENING) * working * found.noise) * mask
         guess += identity(size) * mask * (1e-3 * trace(guess) + 1e-6 * total)
-        again = _moments(own, groups, residual, guess, total, varying, ahead)
+        again = _moments(own, groups, working, guess, total, varying, ahead)
         found = _Moments(*(np.where(uneven, new, old) for new, old in zip(*map(_parts, (again, found)), strict=True)))
 
     extra = -residual * found.noise
@@ -97,6 +104,7 @@ def fit_grouped(sample: Sample, design: Array, ahead: Array, kind: Design) -> Es
     if kind in (Design.LOT_LEVELS, Design.LOT_PATHS):
         extra += constant(residual + gauge_term(sample, residual), size)
     identified = groups.sum(own.rank >= varying) >= np.minimum(3, groups.sizes)
+    scatter = np.where(df >= 1, squares / df, np.maximum(1e-3 * total, working * scant))
     estimate = Estimate(
         beta=found.beta,
         covariance=found.covariance + identity(size) * (residual * (misfit - 1) / series.sizes),
@@ -104,7 +112,7 @@ def fit_grouped(sample: Sample, design: Array, ahead: Array, kind: Design) -> Es
         spread_df=np.where(identified, np.maximum(found.df, 1), np.nan),
         extra=extra,
         extra_df=np.where(df >= 1, df, np.inf),
-        deviance=_deviance(sample, own, found.beta, between, squares, np.where(df >= 1, squares / df, 1e-3 * total)),
+        deviance=_deviance(sample, own, found.beta, between, squares, scatter),
         residual=np.where(df >= 1, squares / df, np.nan),
         residual_df=df,
         misfit=misfit,
@@ -114,16 +122,28 @@ def fit_grouped(sample: Sample, design: Array, ahead: Array, kind: Design) -> Es
     return replace(estimate, beta=pooled + estimate.beta)
 
 
+def _noise_at_most(sample: Sample, design: Array, departures: Array) -> Array:
+    """The scatter of units about their own levels, chiefly of those read close together, whose rates matter least."""
+    rows, groups = sample.group_rows, sample.series_groups
+    scatter, reach = (rows.sum((column - rows.repeat(rows.mean(column))) ** 2) for column in (departures, design[1]))
+    df = rows.sizes - 1
+    weight = 1 / (reach / np.maximum(df, 1) + groups.repeat(groups.sum(reach) / groups.sum(df)) / 2) ** 2
+    return groups.sum(weight * scatter) / groups.sum(weight * df)
+
+
 def _parts(moments: _Moments) -> tuple[Array, ...]:
     return moments.beta, moments.covariance, moments.observed, moments.noise, moments.df
 
 
 def _moments(
-    own: OwnFits, groups: Segments, residual: Array, guess: Array, total: Array, varying: int, ahead: Array
+    own: OwnFits, groups: Segments, working: Array, guess: Array, total: Array, varying: int, ahead: Array
 ) -> _Moments:
-    """Match the weighted scatter of the groups' coefficients to its expectation, which is linear in their spread."""
+    """Match the weighted scatter of the groups' coefficients to its expectation, which is linear in their spread.
+
+    `working` is the noise assumed. Were it nil, two readings a day apart would give a rate in full.
+    """
     size = len(guess)
-    floor = np.maximum(residual, 1e-5 * total)
+    floor = np.maximum(working, 1e-5 * total)
     shrink = invert(identity(size) * groups.repeat(floor) + product(own.sums, groups.repeat(guess)))[0]
     weights = product(shrink, own.sums)
     total_weight = groups.sum(weights)
@@ -152,10 +172,10 @@ def _moments(
         apply(centring, total_weight[row, column]),
         target,
     ]
-    solved = np.zeros((len(row), 4, len(residual)))
+    solved = np.zeros((len(row), 4, len(working)))
     solved[:free] = solve(product(centring, through)[:free, :free], np.stack(right, axis=1)[:free])
     observed, per_noise, assumed, variance = solved.swapaxes(0, 1)
-    scatter = apply(through, observed - residual * per_noise)[slot] + residual * noise
+    scatter = apply(through, observed - working * per_noise)[slot] + working * noise
     return _Moments(
         beta=beta,
         covariance=positive_part(product(product(pooling, scatter), pooling)),
