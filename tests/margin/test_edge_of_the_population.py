@@ -28,6 +28,19 @@ def test_one_failing_unit_among_sixty_sets_the_forecast(path):
     assert [cell["ei"] for cell in mirrored["cells"]] == pytest.approx([cell["ei"] for cell in entry["cells"]])
 
 
+def test_two_visits_are_enough_to_show_a_stray():
+    entry = wall(followed([-0.3] + [0] * 29).query("age in (0, 10)"))
+    assert initials(entry)[:3] == "YYR"
+    assert initials(wall(followed([0] * 30).query("age in (0, 10)")))[:3] == "GGG"
+
+
+def test_one_tick_of_a_coarse_gauge_is_not_a_course():
+    rows = followed([0] * 30).query("age in (0, 10)").assign(value=10.0)
+    rows.loc[rows.serial == "u1", "value"] = 11.0
+    rows.loc[(rows.serial == "u0") & (rows.age == 10), "value"] = 9.0
+    assert initials(wall(rows))[0] == "G"
+
+
 def test_a_stray_that_moves_away_or_has_left_service_is_no_decline():
     assert initials(wall(followed([0.1] + [0] * 59)))[:3] == "GGG"
     rows = followed([-0.1] + [0] * 59).assign(date=later(-1))

@@ -8,7 +8,6 @@ from scipy import special
 DRIFT_LEVEL = 0.001
 STRAY_LEVEL = 0.01
 """Both are for a whole series, however many groups it has."""
-_FEWEST_READINGS = 3
 _FEWEST_TO_COMPARE = 5
 # Against its own residuals, one wild reading among evenly spaced ones gives a slope of at most √3 standard errors.
 _MORE_THAN_ONE_READING = 2.0
@@ -42,7 +41,9 @@ def own_courses(
         middle, gap = by_group(age) / n, by_group(departure) / n
         x, y = age - middle[group], departure - gap[group]
         reach = by_group(x * x)
-        judged = (n >= _FEWEST_READINGS) & (reach > n * (_ROUNDING * middle) ** 2)
+        # Two readings close together give a wild rate, with no residual to show it.
+        far_apart = reach >= (np.bincount(series, reach) / np.bincount(series, reach > 0))[series] / 2
+        judged = ((n > 2) | far_apart) & (reach > n * (_ROUNDING * middle) ** 2)
         rate = by_group(x * y) / reach
         left = by_group((y - rate[group] * x) ** 2)
 
@@ -52,11 +53,15 @@ def own_courses(
         groups, df = by_series(np.ones(len(series))), by_series(n - 2)
         signal = np.abs(rate) * np.sqrt(reach)
         p_drift = 2 * groups * special.stdtr(df, -signal / np.sqrt(by_series(left) / df + _ROUNDING**2))
-        drifts = judged & (p_drift < level) & (signal > _MORE_THAN_ONE_READING * np.sqrt(left / (n - 2)))
 
         # Grubbs' test, as the distance from the other groups in their own standard deviations.
         apart = rate - by_series(rate) / groups
         own = apart**2 * groups / (groups - 1)
         t = np.sqrt(own * (groups - 2) / np.maximum(by_series(apart**2) - own, 0))
-        strays = drifts & (groups >= _FEWEST_TO_COMPARE) & (2 * groups * special.stdtr(groups - 2, -t) < STRAY_LEVEL)
+        p_apart = np.where(groups >= _FEWEST_TO_COMPARE, 2 * groups * special.stdtr(groups - 2, -t), 1)
+
+        steady = (p_drift < level) & (signal > _MORE_THAN_ONE_READING * np.sqrt(left / (n - 2)))
+        # With two readings a course cannot be told from one wild reading, so the worse is assumed.
+        drifts = judged & np.where(n > 2, steady, (np.fmin(p_drift, p_apart) < level) & (signal > _ROUNDING))
+        strays = drifts & (p_apart < STRAY_LEVEL)
     return Courses(middle, gap, rate, drifts, strays & (apart * rate > 0))

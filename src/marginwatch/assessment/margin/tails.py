@@ -14,6 +14,7 @@ from marginwatch.assessment.margin.rows import NO_LABEL
 from marginwatch.assessment.margin.watched import Watched
 
 _STEPS = 32
+_TICKS_BY_CHANCE = 2.5
 _SPARSE_TREND_LEVEL = 0.05
 _AHEAD = np.concatenate([np.linspace(0, 1, 20, endpoint=False), np.geomspace(1, 1000, 300)])
 
@@ -54,12 +55,17 @@ def tails(fits: Fits, watched: Watched, sample: Sample, wanted: np.ndarray) -> T
     series = pairs // len(labels)
     scale = np.maximum(greatest(owner, np.abs(value), count), 1e-300)
     courses = own_courses(series, group, age, (value - _mean_at(fits, owner, age)) / scale[owner])
-    found.widens[series[courses.drifts]] = True
+    drifts = courses.drifts.copy()
+    for at in np.flatnonzero(drifts & (np.bincount(group) == 2)).tolist():
+        # On a coarse gauge one tick stands out from a fleet of none, and two readings leave no residual to say so.
+        tick = np.diff(np.unique(value[owner == series[at]])).min(initial=np.inf)
+        drifts[at] = np.ptp(value[group == at]) > _TICKS_BY_CHANCE * tick
+    found.widens[series[drifts]] = True
 
     threshold = np.where(courses.rate < 0, watched.lower[series], watched.upper[series])
     # One unit of the sample says nothing against a bound that leaves out a greater share than that.
     matters = np.bincount(series)[series] * (1 - fits.options.coverage[series]) < 1
-    for at in np.flatnonzero(courses.strays & matters & ~np.isnan(threshold)).tolist():
+    for at in np.flatnonzero(courses.strays & drifts & matters & ~np.isnan(threshold)).tolist():
         index = int(series[at])
         line, crossing = _course(fits.take([index]), courses, at, scale[index], threshold[at])
         if crossing < found.zero_margin[index]:
