@@ -131,7 +131,8 @@ def _statement(fit: growth.GrowthFit, entry: Json) -> str:
     if (target := entry["target"]) and target["test_time_needed"]:
         how = "at this rate of growth" if fit.failures else "without a failure"
         each = " on each unit" if fit.log.units > 1 else ""
-        text += f" The target of {amount(target['mtbf'])} needs {amount(target['test_time_needed'])} more{each} {how}."
+        needed = amount(target["test_time_needed"])
+        text += f" The target MTBF of {amount(target['mtbf'])} needs {needed} more of test time{each} {how}."
     elif target and target["status"] == "missed":
         text += f" The log shows no growth that would reach the target of {amount(target['mtbf'])}."
     return text
