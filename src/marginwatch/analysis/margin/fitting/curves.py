@@ -144,6 +144,7 @@ def _fit_alike(sample: Sample, kind: Design, family: Family, shape: Array, activ
     )
     sound = np.isfinite(np.column_stack([beta, covariance, spread, extra, found.spread_df, found.deviance])).all(axis=1)
     surveys_df = np.maximum(sample.traits.surveys - size, _FEWEST_SURVEYS_DF)
+    trend_df = found.spread_df if found.trend_df is None else found.trend_df
     return Curves(
         owner=owner,
         family=np.full(n, family, np.int8),
@@ -162,7 +163,7 @@ def _fit_alike(sample: Sample, kind: Design, family: Family, shape: Array, activ
         residual=found.residual,
         residual_df=found.residual_df,
         misfit=found.misfit,
-        trend_df=np.fmin(found.spread_df, np.where(found.misfit > 1, surveys_df, np.inf)),
+        trend_df=np.fmin(trend_df, np.where(found.misfit > 1, surveys_df, np.inf)),
         spent=np.zeros(n),
         lag=np.zeros(n),
     )

@@ -39,6 +39,8 @@ class Estimate:
     """How many times more whole surveys stray from the path than chance allows; 1 unless that is significant."""
     lean: Array | None = None
     """How the coefficients move with the estimate of the standard deviation; only censoring ties the two."""
+    trend_df: Array | None = None
+    """For tests of the coefficients, where that is not `spread_df`."""
 
 
 def constant(variance: Array, size: int) -> Array:

@@ -33,6 +33,7 @@ from marginwatch.analysis.margin.fitting.sample import Design, Sample
 
 _EVENING = 0.5
 """Weights lean this much toward equal, since a few units say little about which deserve more."""
+_GLIMPSE = 0.05
 _ENOUGH_DF = 5
 """With fewer degrees of freedom, the residuals alone can put the noise at next to nothing."""
 
@@ -87,20 +88,28 @@ def fit_grouped(sample: Sample, design: Array, ahead: Array, kind: Design) -> Es
         uneven = ~alike.all(axis=(0, 1))
     else:
         uneven = np.ones(len(sample), bool)
-    working, scant = residual, uneven & (df < _ENOUGH_DF) & (kind >= Design.UNIT_LEVELS and size > 1)
+    working, scant = residual, uneven & (df < _ENOUGH_DF) & (size > 1)
     scant &= (df >= 1) | np.isnan(sample.traits.known_noise)
     if scant.any():
         blend = (df * residual + (_ENOUGH_DF - df) * _noise_at_most(sample, design, departures)) / _ENOUGH_DF
         working = np.where(scant, np.fmax(blend, residual), residual)
+        if kind < Design.UNIT_LEVELS:
+            residual = working  # Within a lot it is spread between units, which the bound must not lose.
     found = _moments(own, groups, working, identity(size) * mask * total, total, varying, ahead)
-    if uneven.any():
+    # Where each group is seen for a moment of its life, its own rate says little and would only unsettle the weights.
+    glimpsed = (size > 1) & (varying > 1) & (_share_of_ages_within(sample, own) < _GLIMPSE)
+    if (reweighed := uneven & ~glimpsed).any():
         guess = positive_part(found.observed - (1 - _EVENING) * working * found.noise) * mask
         guess += identity(size) * mask * (1e-3 * trace(guess) + 1e-6 * total)
         again = _moments(own, groups, working, guess, total, varying, ahead)
-        found = _Moments(*(np.where(uneven, new, old) for new, old in zip(*map(_parts, (again, found)), strict=True)))
+        found = _Moments(
+            *(np.where(reweighed, new, old) for new, old in zip(*map(_parts, (again, found)), strict=True))
+        )
 
     extra = -residual * found.noise
     between = positive_part(found.observed + extra)
+    if kind == Design.UNIT_PATHS:
+        extra *= ~glimpsed  # Nor can the noise be taken out of such rates without losing the bound's confidence.
     if kind in (Design.LOT_LEVELS, Design.LOT_PATHS):
         extra += constant(residual + gauge_term(sample, residual), size)
     identified = groups.sum(own.rank >= varying) >= np.minimum(3, groups.sizes)
@@ -119,7 +128,16 @@ def fit_grouped(sample: Sample, design: Array, ahead: Array, kind: Design) -> Es
     )
     if kind in (Design.UNIT_LEVELS, Design.UNIT_PATHS) and (sample.traits.lots >= 3).any():
         estimate = _allow_for_lots(sample, own, estimate, between, residual + 1e-6 * total, ahead)
-    return replace(estimate, beta=pooled + estimate.beta)
+    # The trend then rests on comparing groups of different ages, however little is known of their spread of rates.
+    independent = np.where(sample.traits.lots >= 3, np.minimum(sample.traits.lots, groups.sizes), groups.sizes)
+    trend_df = np.where(glimpsed, np.maximum(estimate.spread_df, independent - size), estimate.spread_df)
+    return replace(estimate, beta=pooled + estimate.beta, trend_df=trend_df)
+
+
+def _share_of_ages_within(sample: Sample, own: OwnFits) -> Array:
+    """How much of the variance of the path's first column lies within groups."""
+    between = sample.series_groups.sum(own.sums[0, 1:2].sum(axis=0) ** 2 / own.sums[0, 0])
+    return 1 - between / sample.series.sizes
 
 
 def _noise_at_most(sample: Sample, design: Array, departures: Array) -> Array:
