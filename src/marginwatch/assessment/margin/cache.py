@@ -54,7 +54,8 @@ def cached_study(
 
 def _digests(parameters: Sequence[Parameter], watched: Watched, sample: Sample, band_end: np.ndarray) -> list[bytes]:
     limits = np.column_stack([watched.lower, watched.upper, watched.use_stress, watched.by_load, band_end])
-    columns = [sample.age, sample.value, sample.serial, sample.lot, sample.stress, sample.censoring, sample.latest]
+    columns = [sample.age, sample.value, sample.serial, sample.lot, sample.stress, sample.censoring]
+    columns += [sample.latest, sample.witness]
     views = [np.ascontiguousarray(column).data for column in columns]
     edges = np.searchsorted(sample.owner, np.arange(len(parameters) + 1)).tolist()
     settings = list(map(settings_that_matter, parameters))
