@@ -8,7 +8,7 @@ demo: .venv/.product
 	$(BIN)/marginwatch run demo
 
 test: .venv/.development
-	$(BIN)/python -m pytest -q -n 2 --dist loadgroup
+	$(BIN)/python -m pytest -q -n 3 --dist loadgroup
 
 lint: .venv/.development
 	.ci/lint

@@ -26,6 +26,7 @@ from benchmarks import standard_fleet as fleet
 
 COMMAND = str(Path(sys.executable).with_name("marginwatch"))
 PEER_SAMPLE = 40
+TRIES = 3
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,15 @@ def run(directory: Path, as_of: date = fleet.AS_OF, direct: bool = True) -> Cost
     if status:
         raise SystemExit(f"{' '.join(command)} failed")
     return Cost(time.perf_counter() - start, usage.ru_maxrss / 1e6)
+
+
+def best_run(directory: Path, name: str, as_of: date = fleet.AS_OF) -> Cost:
+    """The quickest of a few runs, each on a copy of `directory` as it stands. The last copy stays, under `name`."""
+    copy, costs = directory.with_name(name), []
+    for _ in range(TRIES):
+        shutil.rmtree(copy, ignore_errors=True)
+        costs.append(run(shutil.copytree(directory, copy), as_of))
+    return min(costs, key=lambda cost: cost.seconds)
 
 
 def numbers(directory: Path) -> list:
@@ -76,13 +86,12 @@ class Benchmark:
         self.folder, self.count, self.standard = folder, count, folder / "standard"
         fleet.write(self.standard, count)
         fleet.write(folder / "one", 1)
-        run(fresh_copy(folder / "one", "warm-up"))
-        self.start_up = run(fresh_copy(folder / "one", "start-up"))
+        self.start_up = best_run(folder / "one", "start-up")
         print(f"start-up (one parameter): {self.start_up}")
 
     @cached_property
     def cold(self) -> Cost:
-        cost = run(fresh_copy(self.standard, "cold"))
+        cost = best_run(self.standard, "cold")
         print(f"cold run of {self.count:,} parameters: {cost}")
         return cost
 
@@ -114,7 +123,7 @@ class Benchmark:
         print(f"floor, the CSV into DuckDB: {floor:.1f} s; the cold run is {self.cold.seconds / floor:.0f} times that")
 
     def _surpyval(self, followed: list[pd.DataFrame], once: list[pd.DataFrame]) -> None:
-        """On declining series only, since it refuses those that never reach the threshold."""
+        """On declining series, with a threshold among their readings: it refuses those that never reach one."""
         try:
             from surpyval.degradation import DegradationAnalysis, DestructiveDegradation
         except ImportError:
@@ -123,10 +132,11 @@ class Benchmark:
 
         def repeated(rows):
             columns = (rows[name].to_numpy() for name in ("age", "value", "serial"))
-            DegradationAnalysis.fit(*columns, threshold=6, path="best").cb([10.0])
+            DegradationAnalysis.fit(*columns, threshold=rows["value"].quantile(0.05), path="best").cb([10.0])
 
         def destructive(rows):
-            DestructiveDegradation.fit(rows["age"].to_numpy(), rows["value"].to_numpy(), threshold=6, transform="best")
+            columns = (rows[name].to_numpy() for name in ("age", "value"))
+            DestructiveDegradation.fit(*columns, threshold=rows["value"].quantile(0.05), transform="best")
 
         self._against("SurPyval, choosing a path", seconds_each(repeated, followed), seconds_each(destructive, once))
 
@@ -161,20 +171,21 @@ class Benchmark:
         print("stages: " + ", ".join(f"{name} {seconds:.1f} s" for name, seconds in spent.items()))
 
     def updates(self) -> None:
-        warm, tomorrow = self.cold and self.folder / "cold", fleet.AS_OF + timedelta(days=1)
-        fleet.save(fleet.readings(0, self.count // 100, np.array([9.5])), warm / "inbox" / "later.csv")
-        cost = run(warm)
+        cold, warm, tomorrow = self.cold, self.folder / "warm", fleet.AS_OF + timedelta(days=1)
+        later = self.folder / "cold" / "inbox" / "later.csv"
+        fleet.save(fleet.readings(0, self.count // 100, np.array([9.5])), later)
+        cost = best_run(self.folder / "cold", warm.name)
         again = fresh_copy(warm, "again")
         run(again)
         same = numbers(warm) == numbers(again)
         print(f"a file on 1% of the parameters: {cost}, {self.net(cost):.2f} of the cold run; same numbers: {same}")
         # A day with no file skips the gates' imports, so its own start-up is the stricter one to subtract.
-        idle = run(self.folder / "start-up", tomorrow)
-        cost = run(warm, tomorrow)
-        strict = (cost.seconds - idle.seconds) / (self.cold.seconds - self.start_up.seconds)
+        idle = best_run(self.folder / "start-up", "idle", tomorrow)
+        cost = best_run(warm, "tomorrow", tomorrow)
+        strict = (cost.seconds - idle.seconds) / (cold.seconds - self.start_up.seconds)
         shutil.rmtree(again / ".marginwatch" / "cache")
         run(again, tomorrow)
-        same = numbers(warm) == numbers(again)
+        same = numbers(self.folder / "tomorrow") == numbers(again)
         print(f"a new day: {cost}, {self.net(cost):.2f} of the cold run ({strict:.2f} strictly); same numbers: {same}")
 
     def prefect(self) -> None:
@@ -202,7 +213,7 @@ class Benchmark:
         age = rng.uniform(0, 9, half).round(4)
         series = pd.DataFrame({"age": age, "value": (10 - 0.1 * age + rng.normal(0, 0.1, half)).round(4)})
         fleet.save(series.assign(parameter=fleet.names(0)[1]), long / "inbox" / "long.csv")
-        cost = run(long)
+        cost = best_run(long, "long-run")
         print(f"one series of {half:,} readings (half the fleet's): {cost}, {self.net(cost):.2f} of the cold run")
 
         fleet.configure(many := self.folder / "many", self.count // 2)

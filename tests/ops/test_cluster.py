@@ -12,9 +12,8 @@ from tests.ops.plant import plant, turn_red
 from tests.servers import dask_cluster
 from tests.support import installed, run
 
-pytestmark = pytest.mark.xdist_group("prefect")
 
-
+@pytest.mark.xdist_group("prefect")
 def test_a_cluster_gives_the_numbers_of_one_process_though_a_worker_is_killed(tmp_path, prefect):
     from distributed import WorkerPlugin
 

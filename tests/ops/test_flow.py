@@ -19,13 +19,13 @@ from tests.ops.plant import channel, plant, turn_red
 from tests.servers import wait_for
 from tests.support import cli, installed, run
 
-pytestmark = pytest.mark.xdist_group("prefect")
 
 PREFECT = str(Path(sys.executable).with_name("prefect"))
 DEPLOYMENTS = Path(__file__).parents[2] / "deployments"
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
+@pytest.mark.xdist_group("prefect")
 def test_the_flow_gives_the_direct_numbers_with_tasks_an_artifact_and_events(tmp_path, prefect, webhook):
     names = ["Tank <b>|", "Pump"]
     directory, twin = plant(tmp_path, channel("hook", webhook.url), names), plant(tmp_path / "twin", "", names)
@@ -44,6 +44,7 @@ def test_the_flow_gives_the_direct_numbers_with_tasks_an_artifact_and_events(tmp
     wait_for(lambda: [event for event in prefect.events("marginwatch.alert.red") if alert["id"] in json.dumps(event)])
 
 
+@pytest.mark.xdist_group("prefect")
 def test_our_errors_come_out_as_themselves_and_fail_the_flow_run(tmp_path, prefect):
     directory = plant(tmp_path)
     (directory / "marginwatch.duckdb").write_bytes(b"not a database" * 1000)
@@ -80,6 +81,7 @@ def test_a_temporary_server_survives_a_damaged_database_and_leaves_nothing_behin
     assert not [each for each in psutil.process_iter(["cwd"]) if each.info["cwd"] == str(directory)]
 
 
+@pytest.mark.xdist_group("prefect")
 def test_secrets_reach_no_log_report_export_prefect_record_or_table(tmp_path, prefect, webhook, mailbox, monkeypatch):
     secret = "s3cr3tT0ken"
     monkeypatch.setenv("HOOK_TOKEN", f"{secret}FromEnv")
@@ -130,6 +132,7 @@ def unpacked(cell):
     return cell
 
 
+@pytest.mark.xdist_group("prefect")
 def test_prefect_yaml_deploys_to_a_server_and_a_worker_runs_it(tmp_path, prefect, monkeypatch):
     directory = plant(tmp_path)
     monkeypatch.setenv("MARGINWATCH_WORKSPACE", str(directory))

@@ -12,8 +12,6 @@ from tests.ops.serving import child, daily_at, far_off, processes_in, serving
 from tests.servers import PrefectApi, wait_for
 from tests.support import cli, drop, installed, run
 
-pytestmark = pytest.mark.xdist_group("prefect")
-
 
 def test_serve_fires_on_schedule_and_outlives_its_server(tmp_path, webhook, monkeypatch):
     for name in ("PREFECT_API_URL", "PREFECT_HOME"):
@@ -43,6 +41,7 @@ def test_serve_fires_on_schedule_and_outlives_its_server(tmp_path, webhook, monk
     assert processes_in(directory) == []
 
 
+@pytest.mark.xdist_group("prefect")
 def test_one_run_catches_up_and_a_killed_runner_is_replaced(tmp_path, prefect, webhook):
     directory = plant(tmp_path, far_off("on_new_file = true\n[alerts]\nfailed = true") + channel("hook", webhook.url))
     run(directory, "--as-of", date.today() - timedelta(days=3))
