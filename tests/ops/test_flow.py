@@ -19,7 +19,6 @@ from tests.ops.plant import channel, plant, turn_red
 from tests.servers import wait_for
 from tests.support import cli, installed, run
 
-
 PREFECT = str(Path(sys.executable).with_name("prefect"))
 DEPLOYMENTS = Path(__file__).parents[2] / "deployments"
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
