@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from pydantic_core import from_json
 
 from marginwatch.assessment.changes import compare, criteria_edits, list_edits
-from marginwatch.assessment.document import add_flags, for_parameters, is_red
+from marginwatch.assessment.document import RED, add_flags, for_parameters, is_red
 from marginwatch.assessment.inputs import Inputs, Json
 from marginwatch.assessment.margin import assess_parameters
 from marginwatch.assessment.structural import assess_structural
@@ -37,7 +37,7 @@ def what_changed(
     marks = {subsystem["name"]: _mark(subsystem) for subsystem in document["subsystems"]}
     for change in changes["subsystems"]:
         mark = marks.get(change["name"])
-        change["cleared_by_criteria"] = bool(mark and change["colour_before"] in ("red", "black"))
+        change["cleared_by_criteria"] = bool(mark and change["colour_before"] in RED)
         if change["cleared_by_criteria"]:
             change["message"] += " The red was cleared by changing the criteria, not by new data."
     return changes

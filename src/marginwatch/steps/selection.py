@@ -44,7 +44,7 @@ class Selection:
     def readings(self, parameters: Sequence[Parameter]) -> pd.DataFrame:
         found = self._distinct(MEASUREMENTS, self.loads_in("stored"), parameters)
         self.conflicts += conflicts(found)
-        if (late := found["date"] >= pd.Timestamp(self.basis.today + timedelta(days=1))).any():
+        if (late := self._is_postdated(found)).any():
             self.postdated.append(found[late])
         return self._in_time(MEASUREMENTS, found, parameters)
 
@@ -57,8 +57,11 @@ class Selection:
         return self._in_time(MEASUREMENTS, self.not_postdated(found), parameters)
 
     def not_postdated(self, readings: pd.DataFrame) -> pd.DataFrame:
-        late = readings["date"] >= pd.Timestamp(self.basis.today + timedelta(days=1))
+        late = self._is_postdated(readings)
         return readings.assign(date=readings["date"].mask(late, pd.Timestamp(self.basis.as_of)))
+
+    def _is_postdated(self, readings: pd.DataFrame) -> pd.Series:
+        return readings["date"] >= pd.Timestamp(self.basis.today + timedelta(days=1))
 
     def _distinct(self, kind: Kind, chosen: list[Load], parameters: Sequence[Parameter] | None = None) -> pd.DataFrame:
         keys = None if parameters is None else [(parameter.subsystem, parameter.name) for parameter in parameters]

@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 
+from marginwatch.assessment.tables import ParameterKey
 from marginwatch.schemas.kinds import KINDS
 from marginwatch.store.loads import Load
 from marginwatch.store.sql import among, bound, insert, records
 
-ParameterKey = tuple[str, str]
 _KEY = ("subsystem", "parameter")
 _FETCH_ROWS = 500_000
 
