@@ -19,6 +19,7 @@ from marginwatch.workspace import WorkspacePaths
 
 CLEARED = "criteria-cleared"
 CLEARED_MARK_LASTS = timedelta(days=365)
+_CRITERIA = ("criterion", "rebaseline")
 
 
 def what_changed(
@@ -54,7 +55,9 @@ def flag_cleared_reds(
         if subsystem["name"] in calm and (mark := _mark(subsystem))
         if after.as_of - date.fromisoformat(mark["since"]) <= CLEARED_MARK_LASTS
     }
-    if cleared := calm & {subsystem["name"] for subsystem in previous["subsystems"] if is_red(subsystem)}:
+    cleared = calm & {subsystem["name"] for subsystem in previous["subsystems"] if is_red(subsystem)}
+    took_effect = any(e.kind in _CRITERIA and before.as_of < e.date <= after.as_of for e in selection.config.events)
+    if cleared and (took_effect or before.configuration != after.configuration):
         with connect(selection.paths) as connection:
             stored = contents.fetch(connection, before.configuration)
         old, new = Config.model_validate_json(stored), selection.config
@@ -72,8 +75,8 @@ def _mark(subsystem: Json) -> Json | None:
 
 def _old_criteria(old: Config, new: Config, then: date) -> Config:
     """The limits and settings that were in force, with all that has really happened to the fleet since."""
-    limits = [e for e in old.events if e.kind in ("criterion", "rebaseline") and e.date <= then]
-    deeds = [e for e in new.events if e.kind not in ("criterion", "rebaseline")]
+    limits = [e for e in old.events if e.kind in _CRITERIA and e.date <= then]
+    deeds = [e for e in new.events if e.kind not in _CRITERIA]
     return old.model_copy(update={"events": (*limits, *deeds), "judgements": new.judgements})
 
 
