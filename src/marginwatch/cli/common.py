@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import json
+import re
 import sys
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+import orjson
 
 from marginwatch.workspace import WorkspacePaths
 
 if TYPE_CHECKING:
     from rich.console import Console
+
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 
 workspace_argument = click.argument(
     "paths",
@@ -47,4 +51,11 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def print_json(document: Any) -> None:
-    click.echo(json.dumps(document, allow_nan=False, indent=2 if sys.stdout.isatty() else None))
+    """In ASCII, which every code page has."""
+    try:
+        layout = orjson.OPT_INDENT_2 if sys.stdout.isatty() else 0
+        text = orjson.dumps(document, option=layout | orjson.OPT_SERIALIZE_NUMPY).decode()
+    except orjson.JSONEncodeError:
+        # orjson is ten times as fast on a fleet, but refuses a path that is not valid Unicode.
+        text = json.dumps(document, allow_nan=False)
+    click.echo(text if text.isascii() else _NOT_ASCII.sub(lambda found: json.dumps(found[0])[1:-1], text))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 
+import orjson
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 from pydantic_core import from_json, to_json
@@ -78,7 +79,7 @@ def add(connection: DuckDBPyConnection, header: Header, document: Json, *, quiet
     row = vars(header) | {
         "confirmed_on": confirmed_on,
         "summary": pack(to_json(document | {"parameters": []}, inf_nan_mode="null")),
-        "parameters": pack(to_json(parameters, inf_nan_mode="null")),
+        "parameters": pack(orjson.dumps(parameters, option=orjson.OPT_SERIALIZE_NUMPY)),
     }
     insert(connection, f"{prefix}_assessments", pa.Table.from_pylist([row]))
     notes = {change["name"]: change["message"] for change in document["changes"]["subsystems"]}

@@ -2,27 +2,24 @@
 
 import base64
 import struct
-import zlib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import orjson
+from isal import isal_zlib  # the format of zlib, seven times as fast
 from numpy.typing import NDArray
-from pydantic_core import to_json
 
 LEVELS = 65_000
 """Steps across a series' range. They fit 16 bits, and are far finer than a screen."""
 
 
-def pack(header: Any, arrays: Mapping[str, NDArray[Any]] | None = None) -> str:
+def pack(header: Any, arrays: Mapping[str, NDArray[Any]]) -> str:
     """Base64 of: the length of a JSON text, that text, then each array byte plane by byte plane; all deflated."""
-    arrays = arrays or {}
     layout = [(name, array.dtype.name, array.size) for name, array in arrays.items()]
-    text = to_json({"header": header, "layout": layout}, inf_nan_mode="null")
-    planes = [_byte_planes(array) for array in arrays.values()]
-    packer = zlib.compressobj(level=1)
-    block = packer.compress(struct.pack("<I", len(text)) + text)
-    return base64.b64encode(block + packer.compress(b"".join(planes)) + packer.flush()).decode("ascii")
+    text = orjson.dumps({"header": header, "layout": layout}, option=orjson.OPT_SERIALIZE_NUMPY)
+    block = b"".join([struct.pack("<I", len(text)), text, *map(_byte_planes, arrays.values())])
+    return base64.b64encode(isal_zlib.compress(block)).decode("ascii")
 
 
 def _byte_planes(array: NDArray[Any]) -> bytes:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -48,18 +47,13 @@ def blocks(
     past = _past(parameters, history)
     most = 0 if charts is None else points_for_each(np.diff(charts.offsets))
     yield "catalogue", _catalogue(document, rows, past)
-
-    def block(start: int) -> tuple[str, str]:
+    for start in range(0, len(parameters), BLOCK_SIZE):
         span = slice(start, min(start + BLOCK_SIZE, len(parameters)))
         header, arrays = _details(parameters[span])
         arrays |= {"pastEi": shortened(past.ei[span]), "pastColour": past.colour[span]}
         if charts is not None:
             arrays |= _readings(charts, span, most) | _bands(charts, span)
-        return f"block-{start // BLOCK_SIZE}", pack(header, arrays)
-
-    # Deflating is half the work and leaves the interpreter free for the next block.
-    with ThreadPoolExecutor(2) as threads:
-        yield from threads.map(block, range(0, len(parameters), BLOCK_SIZE))
+        yield f"block-{start // BLOCK_SIZE}", pack(header, arrays)
 
 
 def points_for_each(counts: NDArray[Any]) -> int:
