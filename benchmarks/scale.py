@@ -174,7 +174,7 @@ class Benchmark:
     def updates(self) -> None:
         cold, warm, tomorrow = self.cold, self.folder / "warm", fleet.AS_OF + timedelta(days=1)
         later = self.folder / "cold" / "inbox" / "later.csv"
-        fleet.save(fleet.readings(0, self.count // 100, np.array([9.5])), later)
+        fleet.save(fleet.new_survey(self.count), later)
         cost = best_run(self.folder / "cold", warm.name)
         again = fresh_copy(warm, "again")
         run(again)

@@ -42,6 +42,12 @@ def readings(first: int, count: int, ages: np.ndarray | None = None) -> pd.DataF
     )
 
 
+def new_survey(count: int) -> pd.DataFrame:
+    """Later readings of one parameter in a hundred, spread over the whole fleet and over both designs."""
+    chosen = (start + start // 100 % 2 for start in range(0, count, 100))
+    return pd.concat([readings(index, 1, np.array([9.5])) for index in chosen]).astype({"serial": "str"})
+
+
 def save(rows: pd.DataFrame, path: Path) -> None:
     options = pyarrow.csv.WriteOptions(quoting_style="none", quoting_header="none")
     pyarrow.csv.write_csv(pa.Table.from_pandas(rows, preserve_index=False), path, options)

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -6,7 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from marginwatch.assessment.margin import assess_parameters, merge_results, study
+from marginwatch.assessment.margin import assess_learnt, assess_parameters, cache, merge_results
+from marginwatch.assessment.margin.batches import Batch
+from marginwatch.assessment.margin.learning import Learnt, learn
 from tests.margin.fleets import causes, fleet, later, surveys, wall
 
 
@@ -17,7 +20,7 @@ def followed(slope, seed):
     return rows.assign(value=rows.value + own, serial=[f"u{seed}{unit}" for unit in range(8)] * 11)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def mixed():
     once = [surveys(-0.1 * i, seed=i) for i in range(6)]
     return fleet([*once, surveys(ages=[1], each=2), *(followed(-0.1 * i, i) for i in range(4))])
@@ -26,37 +29,47 @@ def mixed():
 def test_order_and_sharding_change_no_number(mixed):
     whole = assess_parameters(mixed)
     shuffled = mixed.tables["measurements"].sample(frac=1, random_state=1)
-    assert assess_parameters(replace(mixed, tables={"measurements": shuffled}, cache={})).parameters == whole.parameters
+    assert assess_parameters(replace(mixed, tables={"measurements": shuffled})).parameters == whole.parameters
 
     parts = (mixed.config.parameters[:1], mixed.config.parameters[1:8], mixed.config.parameters[8:])
     configs = [mixed.config.model_copy(update={"parameters": part}) for part in parts]
-    merged = merge_results([assess_parameters(replace(mixed, config=config, cache={})) for config in configs])
+    merged = merge_results([assess_parameters(replace(mixed, config=config)) for config in configs])
     assert (merged.parameters, merged.memory) == (whole.parameters, whole.memory)
     for name, array in vars(whole.charts).items():
         np.testing.assert_array_equal(getattr(merged.charts, name), array)
 
 
-def test_cache_refits_only_what_changed_and_gives_the_cold_numbers(mixed, monkeypatch):
-    fitted, fit_many = [], study.fit_many
-    monkeypatch.setattr(study, "fit_many", lambda rows, chosen: fitted.append(len(chosen)) or fit_many(rows, chosen))
-    assess_parameters(mixed)
-    rows = mixed.tables["measurements"]
-    stricter = [p.model_copy(update={"lower": 6.0}) if p.name == "p8" else p for p in mixed.config.parameters]
-    changes = [
-        ({"as_of": later(0.01)}, []),
-        ({"tables": {"measurements": rows.assign(value=rows.value.mask(rows.index == 100, 9.5))}}, [1]),
-        ({"config": mixed.config.model_copy(update={"parameters": tuple(stricter)})}, [1]),
-        ({"cache": dict.fromkeys(mixed.cache, b"damaged")}, [11]),
-    ]
-    for change, refits in changes:
-        fitted.clear()
-        changed = replace(mixed, **{"cache": dict(mixed.cache), **change})
-        warm = assess_parameters(changed)
-        assert fitted == refits
-        assert changed.cache.keys() == mixed.cache.keys()
-        cold = assess_parameters(replace(changed, cache={}))
-        assert warm.parameters == cold.parameters
-        np.testing.assert_array_equal(warm.charts.band_lower, cold.charts.band_lower)
+@pytest.fixture(scope="module")
+def one_by_one(mixed):
+    """What is learnt of each parameter today, and its assessment from the rows 30 years on."""
+    configs = [mixed.config.model_copy(update={"parameters": (each,)}) for each in mixed.config.parameters]
+    alone = [replace(mixed, config=config) for config in configs]
+    return [learn(each) for each in alone], [assess_parameters(replace(each, as_of=later(30))) for each in alone]
+
+
+@settings(max_examples=25)
+@given(updates=st.lists(st.sets(st.integers(0, 10), min_size=1), max_size=6), order=st.permutations(range(11)))
+def test_the_cache_gives_back_each_parameters_latest_batch_and_stays_small(mixed, one_by_one, updates, order):
+    learnt, assessed = one_by_one
+    entries, keys, latest = {"1": b"of another release"}, [("Tank", str(i)) for i in range(11)], {}
+    with patch.object(cache, "_FULL_BATCH", 3):
+        for turn, chosen in enumerate([range(11), *map(list, updates)]):
+            # Each turn files other numbers under a key, so that an outdated batch would show.
+            latest |= {i: (i + turn) % 11 for i in chosen}
+            batch = Learnt.gathered(learnt, np.array([latest[i] for i in chosen]), np.zeros(len(chosen), int))
+            kept = cache.LearntCache(entries)
+            kept.add([keys[i] for i in chosen], [str(latest[i]) for i in chosen], batch)
+            kept.save(keys)
+            assert sum(len(Batch.from_bytes(entry).keys) for entry in entries.values()) <= 2 * 11
+
+    kept = cache.LearntCache(entries)
+    assert all(kept.is_current(keys[i], str(latest[i])) for i in order)
+    config = mixed.config.model_copy(update={"parameters": tuple(mixed.config.parameters[latest[i]] for i in order)})
+    warm = assess_learnt(replace(mixed, config=config, as_of=later(30)), kept.learnt([keys[i] for i in order]))
+    cold = merge_results([assessed[latest[i]] for i in order])
+    assert warm.parameters == cold.parameters
+    for name, array in vars(cold.charts).items():
+        np.testing.assert_array_equal(getattr(warm.charts, name), array)
 
 
 @pytest.mark.parametrize("series", [lambda i: surveys(sd=0.25, each=4, seed=i), lambda i: followed(0, i)])

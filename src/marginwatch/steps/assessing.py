@@ -12,7 +12,8 @@ from marginwatch.assessment.inputs import Json
 from marginwatch.steps.alerting import queue_alerts
 from marginwatch.steps.comparing import flag_cleared_reds, what_changed
 from marginwatch.steps.context import Basis, Run
-from marginwatch.steps.evaluation import MapShards, evaluate
+from marginwatch.steps.evaluation import evaluate
+from marginwatch.steps.margins import MapShards
 from marginwatch.steps.selection import Selection
 from marginwatch.store import assessments, contents, loads
 from marginwatch.store.assessments import Header

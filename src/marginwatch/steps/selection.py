@@ -8,7 +8,7 @@ import pandas as pd
 from marginwatch.assessment.inputs import Json
 from marginwatch.assessment.repeats import conflicts, without_repeats
 from marginwatch.assessment.replay import dates_of
-from marginwatch.assessment.tables import stack
+from marginwatch.assessment.tables import ParameterKey, stack
 from marginwatch.schemas.config import Config
 from marginwatch.schemas.config.margin import Parameter
 from marginwatch.schemas.kinds import KINDS, MEASUREMENTS, Kind
@@ -47,6 +47,13 @@ class Selection:
         if (late := self._is_postdated(found)).any():
             self.postdated.append(found[late])
         return self._in_time(MEASUREMENTS, found, parameters)
+
+    def reading_digests(self) -> dict[ParameterKey, str | None]:
+        """A digest of each parameter's `readings`; None where the date has a say in them."""
+        if self.basis.undated_revision is not None:
+            return dict.fromkeys((parameter.subsystem, parameter.name) for parameter in self.config.parameters)
+        with connect(self.paths) as connection:
+            return rows.reading_digests(connection, self.loads_in("stored"), self.basis.revision, self.basis.as_of)
 
     def readings_if_released(self, parameters: Sequence[Parameter]) -> pd.DataFrame:
         """The readings that there would be if no file were held and none of them were dated in the future."""

@@ -1,13 +1,15 @@
 """Costly results, kept as files. Losing them changes no number."""
 
 import hashlib
-from collections.abc import Iterator, MutableMapping
+import shutil
+from collections.abc import ItemsView, Iterator, MutableMapping
 from contextlib import suppress
 from pathlib import Path
 
 from marginwatch.workspace import replacing
 
 _CHECK_BYTES = 32
+_LONGEST_KEY = 4096
 
 
 class FileCache(MutableMapping[str, bytes]):
@@ -20,6 +22,7 @@ class FileCache(MutableMapping[str, bytes]):
         self._unsaved: dict[str, bytes] = {}
 
     def part(self, name: str) -> "FileCache":
+        self._used.add(self._folder / name)
         return FileCache(self._folder / name, writable=self._writable)
 
     def __getitem__(self, key: str) -> bytes:
@@ -27,18 +30,18 @@ class FileCache(MutableMapping[str, bytes]):
         return entry[1] if entry and key not in self._unsaved else self._unsaved[key]
 
     def __setitem__(self, key: str, value: bytes) -> None:
-        body = key.encode() + b"\0" + value
         self._unsaved[key] = value
         if self._writable:
             with suppress(OSError):
-                with replacing(self._path(key)) as scratch:
-                    scratch.write_bytes(hashlib.sha256(body).digest() + body)
+                with replacing(self._path(key)) as scratch, scratch.open("wb") as file:
+                    file.writelines([_checksum(key.encode(), value), key.encode(), b"\0", value])
                 del self._unsaved[key]
 
     def __delitem__(self, key: str) -> None:
         self._unsaved.pop(key, None)
         if self._writable:
-            self._path(key).unlink(missing_ok=True)
+            with suppress(OSError):
+                self._path(key).unlink()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.snapshot())
@@ -46,13 +49,23 @@ class FileCache(MutableMapping[str, bytes]):
     def __len__(self) -> int:
         return len(self.snapshot())
 
+    def items(self) -> ItemsView[str, bytes]:
+        return self.snapshot().items()
+
     def snapshot(self) -> dict[str, bytes]:
-        return dict(filter(None, map(_read, self._files()))) | self._unsaved
+        found = {path: _read(path) for path in self._files()}
+        for damaged in (path for path, entry in found.items() if self._writable and entry is None):
+            with suppress(OSError):
+                damaged.unlink()
+        return dict(filter(None, found.values())) | self._unsaved
 
     def drop_unused(self) -> None:
-        """Forget the entries that were neither asked for nor written through this object."""
-        for path in set(self._files()) - self._used if self._writable else ():
-            path.unlink(missing_ok=True)
+        """Forget the entries and parts that were neither asked for nor written through this object."""
+        for path in set(self._folder.glob("*")) - self._used if self._writable else ():
+            if path.is_dir():
+                shutil.rmtree(path, ignore_errors=True)
+            else:
+                path.unlink(missing_ok=True)
 
     def _path(self, key: str) -> Path:
         path = self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.bin"
@@ -65,11 +78,17 @@ class FileCache(MutableMapping[str, bytes]):
 
 def _read(path: Path) -> tuple[str, bytes] | None:
     try:
-        content = path.read_bytes()
+        with path.open("rb", buffering=0) as file:
+            checksum, key = file.read(_CHECK_BYTES), file.read(_LONGEST_KEY).partition(b"\0")[0]
+            # The value is read on its own, as cutting it from the rest would copy it.
+            file.seek(_CHECK_BYTES + len(key) + 1)
+            value = file.readall()
     except OSError:
         return None
-    body = content[_CHECK_BYTES:]
-    if hashlib.sha256(body).digest() != content[:_CHECK_BYTES]:
-        return None
-    key, _, value = body.partition(b"\0")
-    return key.decode(), value
+    return (key.decode(), value) if _checksum(key, value) == checksum else None
+
+
+def _checksum(key: bytes, value: bytes) -> bytes:
+    digest = hashlib.sha256(key + b"\0")
+    digest.update(value)
+    return digest.digest()

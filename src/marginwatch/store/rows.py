@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 
 from marginwatch.assessment.tables import ParameterKey
-from marginwatch.schemas.kinds import KINDS
+from marginwatch.schemas.kinds import KINDS, MEASUREMENTS
 from marginwatch.store.loads import Load
 from marginwatch.store.sql import among, bound, insert, records
 
@@ -76,6 +76,22 @@ def read_rows(
         for part, name in enumerate(_KEY):
             found[name] = pd.Categorical(pd.Series([key[part] for key in parameters], dtype="str")).take(places)
     return _with_origin(KINDS[kind].complete(found), loads)
+
+
+def reading_digests(
+    connection: DuckDBPyConnection, loads: Sequence[Load], revision: int, as_of: date
+) -> dict[ParameterKey, str | None]:
+    """A digest of each parameter's rows in `read_rows`, without fetching them. None if one is dated after `as_of`."""
+    fields = ", ".join(f'"{field.name}"' for field in MEASUREMENTS.fields if field.name not in _KEY)
+    query = f"""
+        SELECT subsystem, parameter, CASE WHEN max(date) >= $2 + 1 THEN NULL
+            ELSE sum(hash(hash(load_id, row_id, received, {fields})))::VARCHAR END
+        FROM core_measurements
+        JOIN (FROM raw_loads SELECT id AS load_id, least(received, $2) AS received) USING (load_id)
+        ANTI JOIN (FROM core_retractions WHERE kind = 'measurements' AND revision <= $1) USING (load_id, row_id)
+        WHERE load_id IN {among([load.id for load in loads])} GROUP BY subsystem, parameter"""
+    found = connection.execute(query, [revision, as_of]).fetchall()
+    return {(subsystem, name): digest for subsystem, name, digest in found}
 
 
 def readings_view(connection: DuckDBPyConnection) -> pd.DataFrame:

@@ -13,17 +13,48 @@ _DAYS_TO_SHOW_A_RATE = 28
 
 
 @dataclass(frozen=True)
-class Clock(Columns):
-    """One entry a parameter."""
+class Anchors(Columns):
+    """What ties each parameter's ages to the calendar."""
 
-    age_now: np.ndarray
-    source: np.ndarray
     rate: np.ndarray
     """Age units a year; NaN where neither the configuration, the calendar nor the readings give it."""
     counts_from_first_survey: np.ndarray
     """Nothing says when the units were new, so age zero is not the as-built state."""
     renewed: np.ndarray
     """The day on which the present life began by a replacement."""
+    built: np.ndarray
+    """The day on which the oldest unit in service was built."""
+    measured: np.ndarray
+    """The greatest age read, which was on the day `measured_on`."""
+    measured_on: np.ndarray
+
+
+@dataclass(frozen=True)
+class Clock(Anchors):
+    """The anchors, and the age that they give today."""
+
+    age_now: np.ndarray
+    source: np.ndarray
+
+    @classmethod
+    def of(cls, anchors: Anchors, watched: Watched, today: float) -> "Clock":
+        renewed, built, measured = anchors.renewed, anchors.built, anchors.measured
+
+        def since(day: np.ndarray) -> np.ndarray:
+            return np.maximum(today - day, 0) * (anchors.rate / DAYS_A_YEAR)
+
+        candidates = {
+            "declared": watched.age_now,
+            "replacement": since(np.where(np.isnan(renewed), np.nan, np.fmin(renewed, built))),
+            "built": since(built),
+            "in-service": since(watched.in_service),
+            "carried": measured + since(anchors.measured_on),
+            "measured": np.where(np.isnan(measured) & ~np.isnan(renewed), 0, measured),
+        }
+        known = [~np.isnan(age) for age in candidates.values()]
+        first = np.select(known, list(range(len(known))), len(known))
+        age_now = np.select(known, list(candidates.values()), np.nan)
+        return cls(**vars(anchors), age_now=age_now, source=np.array([*candidates, None])[first])
 
 
 @dataclass(frozen=True)
@@ -39,7 +70,7 @@ class Placed(Columns):
     """No change of design lies between it and the present life."""
 
 
-def place(rows: Rows, watched: Watched, timelines: dict[int, Timeline], today: float) -> tuple[Placed, Clock]:
+def place(rows: Rows, watched: Watched, timelines: dict[int, Timeline], today: float) -> tuple[Placed, Anchors]:
     count, owner = len(watched.rate), rows.owner
     start = np.fmin(watched.in_service, least(owner, rows.built, count))
     rate = watched.rate
@@ -70,8 +101,12 @@ def place(rows: Rows, watched: Watched, timelines: dict[int, Timeline], today: f
             placed.put(own, _lives(rows.take(own), age[own], timeline, a_day[index], today))
             renewed[index] = max((o.day for o in timeline.renewals("done")), default=np.nan)
 
-    age_now, source = _present_age(rows, placed, watched, renewed, a_day, today)
-    return placed, Clock(age_now, source, rate, unanchored, renewed)
+    built = least(owner, rows.built, count, placed.in_service)
+    built = np.where(np.isnan(renewed) & (watched.in_service < built), np.nan, built)
+    measured = greatest(owner, placed.age, count, placed.in_service)
+    measured = np.where(np.isnan(measured) & np.isnan(renewed), greatest(owner, placed.age, count), measured)
+    measured_on = least(owner, rows.day, count, placed.in_service & (placed.age == measured[owner]))
+    return placed, Anchors(rate, unanchored, renewed, built, measured, measured_on)
 
 
 def _rate_shown(rows: Rows, start: np.ndarray) -> np.ndarray:
@@ -107,29 +142,3 @@ def _lives(rows: Rows, age: np.ndarray, timeline: Timeline, a_day: float, today:
         restarts = ~earlier & np.isnan(rows.age) & np.isnan(rows.built)
         age = np.where(restarts, days_since * a_day, age)
     return Placed(age, life, (life == 0) & ~retired, comparable)
-
-
-def _present_age(
-    rows: Rows, placed: Placed, watched: Watched, renewed: np.ndarray, a_day: np.ndarray, today: float
-) -> tuple[np.ndarray, np.ndarray]:
-    count, owner = len(renewed), rows.owner
-    built = least(owner, rows.built, count, placed.in_service)
-    built = np.where(np.isnan(renewed) & (watched.in_service < built), np.nan, built)
-    measured = greatest(owner, placed.age, count, placed.in_service)
-    measured = np.where(np.isnan(measured) & np.isnan(renewed), greatest(owner, placed.age, count), measured)
-    measured_on = least(owner, rows.day, count, placed.in_service & (placed.age == measured[owner]))
-
-    def since(day: np.ndarray) -> np.ndarray:
-        return np.maximum(today - day, 0) * a_day
-
-    candidates = {
-        "declared": watched.age_now,
-        "replacement": since(np.where(np.isnan(renewed), np.nan, np.fmin(renewed, built))),
-        "built": since(built),
-        "in-service": since(watched.in_service),
-        "carried": measured + since(measured_on),
-        "measured": np.where(np.isnan(measured) & ~np.isnan(renewed), 0, measured),
-    }
-    known = [~np.isnan(age) for age in candidates.values()]
-    first = np.select(known, list(range(len(known))), len(known))
-    return np.select(known, list(candidates.values()), np.nan), np.array([*candidates, None])[first]

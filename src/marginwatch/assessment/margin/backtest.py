@@ -10,6 +10,7 @@ from marginwatch.analysis.margin.colours import CAUSE_NAMES, COLOUR_OF_CAUSE
 from marginwatch.assessment.inputs import Inputs, Json
 from marginwatch.assessment.margin.cells import cells
 from marginwatch.assessment.margin.columns import DAYS_A_YEAR, plain
+from marginwatch.assessment.margin.learning import learn, learn_with_sample
 from marginwatch.assessment.margin.population import Sample
 from marginwatch.assessment.margin.rows import NO_LABEL
 from marginwatch.assessment.margin.standing import Standing, take_stock
@@ -41,7 +42,8 @@ def backtest(inputs: Inputs) -> Json:
     found: list[Json] = []
     if inputs.config.parameters:
         with np.errstate(invalid="ignore", over="ignore"):
-            for batch in _batches(_histories(*take_stock(inputs))):
+            learnt, sample = learn_with_sample(inputs)
+            for batch in _batches(_histories(take_stock(inputs, learnt), sample)):
                 steps = _replay(inputs, batch)
                 found += [_score(history, [next(steps) for _ in history.cuts]) for history in batch]
     later, inside = (sum(entry[key] for entry in found) for key in ("later_readings", "inside"))
@@ -108,7 +110,8 @@ def _replay(inputs: Inputs, histories: list[_History]) -> Iterator[Json]:
     config = inputs.config.model_copy(
         update={"parameters": parameters, "events": (), "judgements": (), "horizons": (0,)}
     )
-    standing, _ = take_stock(Inputs(config, inputs.as_of, {"measurements": _frame(parameters, known)}))
+    then = Inputs(config, inputs.as_of, {"measurements": _frame(parameters, known)})
+    standing = take_stock(then, learn(then))
     zero_margin, _ = zero_margin_ages(standing, inputs.config.horizons[-1])
     today = cells(standing, np.zeros(1), zero_margin)
     later = [

@@ -1,7 +1,6 @@
 """The initial assessed condition (IAC): where it comes from, and how it stays frozen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -25,8 +24,7 @@ class Candidate(NamedTuple):
     margin: float | None
 
 
-@dataclass(frozen=True)
-class Baseline:
+class Baseline(NamedTuple):
     value: float | None
     source: str | None
     record: Json | None = None

@@ -1,92 +1,96 @@
-"""Refit only the parameters whose readings or settings have changed."""
+"""Keeping what was learnt of each parameter, so that a run fetches and fits only the readings that changed.
+
+Parameters are kept in batches, as they were learnt. An update adds a small batch and leaves the large ones unwritten.
+"""
 
 import hashlib
-import io
-import json
-import zipfile
-from collections.abc import MutableMapping, Sequence
-from dataclasses import fields, replace
-from itertools import pairwise
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Mapping, MutableMapping, Sequence
+from datetime import date
 
 import numpy as np
+from pydantic_core import to_json
 
 from marginwatch import __version__
-from marginwatch.analysis.margin.fitting import Fits
-from marginwatch.assessment.margin.population import Sample
-from marginwatch.assessment.margin.study import Findings, Study, settings_that_matter, study
-from marginwatch.assessment.margin.watched import Watched
-from marginwatch.schemas.config.margin import Parameter
+from marginwatch.assessment.margin.batches import Batch
+from marginwatch.assessment.margin.events import timelines
+from marginwatch.assessment.margin.learning import Earlier, Learnt
+from marginwatch.assessment.margin.study import Study
+from marginwatch.assessment.tables import ParameterKey
+from marginwatch.schemas.config import Config
 
-_DIGEST_BYTES = 16
-
-
-def cached_study(
-    cache: MutableMapping[str, bytes],
-    parameters: Sequence[Parameter],
-    watched: Watched,
-    sample: Sample,
-    band_end: np.ndarray,
-) -> Study:
-    """The same as `study`. One entry of `cache` serves all these parameters, under the name of the first."""
-    key = "margin-" + hashlib.sha256(repr((parameters[0].subsystem, parameters[0].name)).encode()).hexdigest()[:32]
-    digests = _digests(parameters, watched, sample, band_end)
-    known, earlier = _load(cache.get(key))
-    if earlier is not None and known == digests:
-        return earlier
-
-    places = {digest: place for place, digest in enumerate(known)}
-    source = np.array([places.get(digest, -1) for digest in digests])
-    stale = np.flatnonzero(source < 0)
-    if earlier is None:
-        result = study(parameters, watched, sample, band_end)
-    elif len(stale):
-        changed = sample.take(source[sample.owner] < 0)
-        changed = replace(changed, owner=np.searchsorted(stale, changed.owner))
-        fresh = study([parameters[i] for i in stale.tolist()], watched.take(stale), changed, band_end[stale])
-        source[stale] = len(known) + np.arange(len(stale))
-        result = earlier.followed_by(fresh).take(source)
-    else:
-        result = earlier.take(source)
-    cache[key] = _dump(digests, result)
-    return result
+_FULL_BATCH = 1000
+"""Batches with fewer parameters in use are merged."""
 
 
-def _digests(parameters: Sequence[Parameter], watched: Watched, sample: Sample, band_end: np.ndarray) -> list[bytes]:
-    limits = np.column_stack([watched.lower, watched.upper, watched.use_stress, watched.by_load, band_end])
-    columns = [sample.age, sample.value, sample.serial, sample.lot, sample.stress, sample.censoring]
-    columns += [sample.latest, sample.witness]
-    views = [np.ascontiguousarray(column).data for column in columns]
-    edges = np.searchsorted(sample.owner, np.arange(len(parameters) + 1)).tolist()
-    settings = list(map(settings_that_matter, parameters))
-    spelt = {chosen: repr((__version__, chosen)).encode() for chosen in set(settings)}
-    digests = []
-    for chosen, limit, (start, end) in zip(settings, limits, pairwise(edges), strict=True):
-        digest = hashlib.sha256(spelt[chosen] + limit.tobytes())
-        for view in views:
-            digest.update(view[start:end])
-        digests.append(digest.digest()[:_DIGEST_BYTES])
-    return digests
+def stamps(config: Config, as_of: date, of_rows: Mapping[ParameterKey, str | None]) -> dict[ParameterKey, str | None]:
+    """For each parameter a digest of all that `learn` reads, given one of its rows; None where that is None.
+
+    It takes in every setting, even those that cannot matter: one forgotten here could leave an outdated green.
+    """
+    lines = timelines(config, as_of)
+    in_service = {subsystem.name: subsystem.in_service for subsystem in config.subsystems}
+    found: dict[ParameterKey, str | None] = {}
+    for place, parameter in enumerate(config.parameters):
+        key = parameter.subsystem, parameter.name
+        done = [o.event for o in lines[place].occurrences if o.state == "done"] if place in lines else []
+        rows = of_rows.get(key, "none")
+        facts = (__version__, rows, in_service[key[0]], done, *vars(parameter).values())
+        found[key] = rows and hashlib.sha256(to_json(facts)).hexdigest()[:32]
+    return found
 
 
-def _dump(digests: list[bytes], result: Study) -> bytes:
-    blobs = {"digests": b"".join(digests), "fits": result.fits.to_bytes(), "notes": json.dumps(result.notes).encode()}
-    archive = io.BytesIO()
-    arrays: dict[str, Any] = vars(result.findings) | {
-        name: np.frombuffer(blob, np.uint8) for name, blob in blobs.items()
-    }
-    np.savez(archive, **arrays)
-    return archive.getvalue()
+class LearntCache:
+    def __init__(self, entries: MutableMapping[str, bytes]) -> None:
+        self._entries = entries
+        self._saved = {int(name): Batch.from_bytes(entry) for name, entry in entries.items()}
+        self._batches: dict[int, Batch] = {}
+        self._places: dict[ParameterKey, tuple[int, int]] = {}
+        for number, batch in sorted(self._saved.items()):
+            if batch:
+                self._hold(number, batch)
 
+    def is_current(self, key: ParameterKey, stamp: str | None) -> bool:
+        if stamp is None or key not in self._places:
+            return False
+        number, row = self._places[key]
+        return self._batches[number].stamps[row] == stamp
 
-def _load(entry: bytes | None) -> tuple[list[bytes], Study | None]:
-    if entry is None:
-        return [], None
-    try:
-        with np.load(io.BytesIO(entry), allow_pickle=False) as archive:
-            findings = Findings(**{field.name: archive[field.name] for field in fields(Findings)})
-            result = Study(Fits.from_bytes(archive["fits"].tobytes()), findings, json.loads(archive["notes"].tobytes()))
-            joined = archive["digests"].tobytes()
-    except (zipfile.BadZipFile, ValueError, KeyError, TypeError, EOFError, OSError):
-        return [], None  # Damaged, or in another release's layout: it costs a refit and nothing more.
-    return [joined[at : at + _DIGEST_BYTES] for at in range(0, len(joined), _DIGEST_BYTES)], result
+    def earlier(self, keys: Sequence[ParameterKey]) -> Earlier | None:
+        """The studies that there are of these parameters, current or not."""
+        rows = defaultdict(list)
+        for number, row in filter(None, map(self._places.get, keys)):
+            rows[number].append(row)
+        parts = [(self._batches[number].learnt, np.array(own)) for number, own in rows.items()]
+        if not parts:
+            return None
+        digests = np.concatenate([learnt.digests[own] for learnt, own in parts])
+        return digests, Study.joined([learnt.study.take(own) for learnt, own in parts])
+
+    def add(self, keys: Sequence[ParameterKey], stamps: Sequence[str | None], learnt: Learnt) -> None:
+        self._hold(max([0, *self._saved, *self._batches]) + 1, Batch(list(keys), list(stamps), learnt))
+
+    def learnt(self, keys: Sequence[ParameterKey]) -> Learnt:
+        """What is known of these parameters, in their order."""
+        numbers, rows = np.array([self._places[key] for key in keys]).T
+        used, part = np.unique(numbers, return_inverse=True)
+        return Learnt.gathered([self._batches[number].learnt for number in used.tolist()], part, rows)
+
+    def save(self, keys: Sequence[ParameterKey]) -> None:
+        """Write what was added, and forget all but these parameters once enough of a batch is out of use."""
+        in_use = Counter(self._places[key][0] for key in keys)
+        wasteful = {number for number, count in in_use.items() if 2 * count < len(self._batches[number].keys)}
+        small = {number for number, count in in_use.items() if count < _FULL_BATCH}
+        merged = wasteful | (small if len(small) > 1 else set())
+        if moved := [key for key in keys if self._places[key][0] in merged]:
+            kept = [self._batches[number].stamps[row] for number, row in map(self._places.__getitem__, moved)]
+            self.add(moved, kept, self.learnt(moved))
+        wanted = {self._places[key][0] for key in keys}
+        for number in sorted(wanted - self._saved.keys()):
+            self._entries[str(number)] = self._batches[number].to_bytes()
+        for number in self._saved.keys() - wanted:
+            del self._entries[str(number)]
+
+    def _hold(self, number: int, batch: Batch) -> None:
+        self._batches[number] = batch
+        self._places.update({key: (number, row) for row, key in enumerate(batch.keys)})

@@ -1,6 +1,6 @@
 """Small tools for working on many parameters at once."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from datetime import date
 from typing import Any, ClassVar, Self
@@ -19,6 +19,10 @@ class Columns:
 
     def take(self, indices: np.ndarray | slice | int) -> Self:
         return replace(self, **{f.name: _take(getattr(self, f.name), indices) for f in fields(self)})
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(**{f.name: np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)})
 
     def put(self, indices: np.ndarray, part: Self) -> None:
         for field in fields(self):
@@ -42,7 +46,7 @@ def _take(column: np.ndarray, indices: np.ndarray | slice | int) -> np.ndarray:
 
 def numbers(values: Iterable[float | None]) -> np.ndarray:
     """An array with NaN for None."""
-    return np.array([np.nan if value is None else value for value in values], float)
+    return np.array(list(values), float)
 
 
 def plain(values: np.ndarray) -> list[Any]:

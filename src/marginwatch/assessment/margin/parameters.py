@@ -1,16 +1,17 @@
 """Assess every watched parameter."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from marginwatch.assessment.inputs import Inputs, Json
-from marginwatch.assessment.margin import charts
+from marginwatch.assessment.margin.bands import Bands, band_end
 from marginwatch.assessment.margin.cells import cells
 from marginwatch.assessment.margin.charts import Charts
 from marginwatch.assessment.margin.entries import entries
-from marginwatch.assessment.margin.population import Sample
+from marginwatch.assessment.margin.learning import Learnt, learn
+from marginwatch.assessment.margin.points import Points
 from marginwatch.assessment.margin.standing import Standing, memory_key, take_stock
 from marginwatch.assessment.margin.zero_margin import zero_margin_ages
 
@@ -25,14 +26,17 @@ class ParameterResults:
 
 def assess_parameters(inputs: Inputs) -> ParameterResults:
     """The index, colour and outlook of each parameter. None depends on which others are assessed with it."""
-    if not inputs.config.parameters:
-        return merge_results([])
-    horizons = inputs.config.horizons
-    with np.errstate(invalid="ignore", over="ignore"):
-        standing, sample = take_stock(inputs)
-        zero_margins = zero_margin_ages(standing, horizons[-1])
-        found = entries(standing, cells(standing, np.array(horizons, float), zero_margins[0]), horizons, zero_margins)
-    return ParameterResults(found, _memory(standing, found), _charts(standing, sample))
+    return assess_learnt(inputs, learn(inputs)) if inputs.config.parameters else merge_results([])
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def assess_learnt(inputs: Inputs, learnt: Learnt) -> ParameterResults:
+    """The same from what was learnt of the readings, on this day or another. It reads no rows."""
+    horizons, standing = inputs.config.horizons, take_stock(inputs, learnt)
+    zero_margins = zero_margin_ages(standing, horizons[-1])
+    found = entries(standing, cells(standing, np.array(horizons, float), zero_margins[0]), horizons, zero_margins)
+    bands = learnt.bands.reaching(learnt.study, band_end(standing.clock, horizons[-1]))
+    return ParameterResults(found, _memory(standing, found), _charts(learnt.points, bands))
 
 
 def merge_results(parts: Sequence[ParameterResults]) -> ParameterResults:
@@ -54,29 +58,7 @@ def _memory(standing: Standing, found: list[Json]) -> dict[str, Json]:
     return memory
 
 
-def _charts(standing: Standing, sample: Sample) -> Charts:
-    found, fits = standing.study.findings, standing.study.fits
-    if fits.accelerated.any():
-        sample = _on_the_service_clock(standing, sample)
-    kinds = [sample.defective, sample.censoring < 0, sample.censoring > 0]
-    return Charts(
-        offsets=np.searchsorted(sample.owner, np.arange(len(standing.parameters) + 1)),
-        age=sample.age,
-        value=sample.value,
-        unit=sample.unit,
-        mark=np.select(kinds, np.array([charts.DEFECTIVE, charts.BELOW, charts.ABOVE], np.int8), np.int8(charts.PLAIN)),
-        band_age=found.band_age,
-        band_mean=found.band_mean,
-        band_lower=found.band_lower,
-        band_upper=found.band_upper,
-    )
-
-
-def _on_the_service_clock(standing: Standing, sample: Sample) -> Sample:
-    """Move the readings of accelerated tests to the ages in service that they stand for, where the bands are drawn."""
-    fits = standing.study.fits
-    tested = np.flatnonzero(fits.accelerated[sample.owner])
-    part, age, order = sample.take(tested), sample.age.copy(), np.arange(len(sample.age))
-    age[tested] *= fits.acceleration_factor(part.owner, part.stress)
-    order[tested] = tested[np.lexsort((age[tested], part.owner))]
-    return replace(sample, age=age).take(order)
+def _charts(points: Points, bands: Bands) -> Charts:
+    offsets = np.concatenate([[0], np.cumsum(points.counts)])
+    readings = points.age, points.value, points.unit, points.mark
+    return Charts(offsets, *readings, bands.age, bands.mean, bands.lower, bands.upper)

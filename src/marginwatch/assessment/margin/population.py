@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from marginwatch.assessment.margin.ages import Clock, Placed
+from marginwatch.assessment.margin.ages import Anchors, Placed
 from marginwatch.assessment.margin.columns import Columns, greatest, least
 from marginwatch.assessment.margin.rows import NO_LABEL, Rows
 from marginwatch.assessment.margin.watched import Watched
@@ -73,7 +73,7 @@ class Seen(Columns):
 
 
 def sort_out(
-    rows: Rows, placed: Placed, clock: Clock, watched: Watched, parameters: Sequence[Parameter]
+    rows: Rows, placed: Placed, anchors: Anchors, watched: Watched, parameters: Sequence[Parameter]
 ) -> tuple[Sample, Seen]:
     count = len(parameters)
     scale = np.nan_to_num(greatest(rows.owner, placed.age, count)) * 2 + 1e-300
@@ -92,7 +92,7 @@ def sort_out(
         return (at_most & (value <= lower[owner])) | (at_least & (value >= upper[owner]))
 
     past = beyond(watched.lower, watched.upper)
-    as_built = (age == 0) & ~clock.counts_from_first_survey[owner]
+    as_built = (age == 0) & ~anchors.counts_from_first_survey[owner]
     # Were a stricter criterion to reclassify as-built units as defective, tightening it could raise the index.
     failed_at_build = as_built & past & beyond(watched.declared_lower, watched.declared_upper)
     defective = rows.marked_defective | failed_at_build

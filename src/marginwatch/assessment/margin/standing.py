@@ -1,4 +1,4 @@
-"""Where each parameter stands today: its readings sorted out and fitted, its age, its baseline and its timers."""
+"""Where each parameter stands today: what its readings say, its age, its baseline and its timers."""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -8,13 +8,12 @@ import numpy as np
 from marginwatch.analysis.margin.fitting import Status
 from marginwatch.analysis.margin.index import clearance
 from marginwatch.assessment.inputs import Inputs
-from marginwatch.assessment.margin.ages import Clock, place
+from marginwatch.assessment.margin.ages import Clock
 from marginwatch.assessment.margin.baseline import Baseline, Candidate, baseline
-from marginwatch.assessment.margin.cache import cached_study
 from marginwatch.assessment.margin.columns import DAYS_A_YEAR, Columns, day_of, numbers, plain
 from marginwatch.assessment.margin.events import Timeline, timelines
-from marginwatch.assessment.margin.population import Sample, Seen, sort_out
-from marginwatch.assessment.margin.rows import Rows
+from marginwatch.assessment.margin.learning import Learnt
+from marginwatch.assessment.margin.population import Seen
 from marginwatch.assessment.margin.study import Study
 from marginwatch.assessment.margin.watched import Watched
 from marginwatch.schemas.config.margin import Parameter
@@ -60,17 +59,12 @@ def memory_key(parameter: Parameter) -> str:
     return f"{parameter.subsystem}\x1f{parameter.name}"
 
 
-def take_stock(inputs: Inputs) -> tuple[Standing, Sample]:
+def take_stock(inputs: Inputs, learnt: Learnt) -> Standing:
     config, today = inputs.config, day_of(inputs.as_of)
-    parameters = list(config.parameters)
+    parameters, seen, study = list(config.parameters), learnt.seen, learnt.study
     lines = timelines(config, inputs.as_of)
     watched = Watched.of(config, lines)
-    rows = Rows.of(inputs.rows("measurements"), parameters, watched)
-    placed, clock = place(rows, watched, lines, today)
-    sample, seen = sort_out(rows, placed, clock, watched, parameters)
-
-    in_use = sample if sample.fitted.all() else sample.take(sample.fitted)
-    study = cached_study(inputs.cache, parameters, watched, in_use, _band_end(clock, config.horizons[-1]))
+    clock = Clock.of(learnt.anchors, watched, today)
 
     memories = [inputs.memory.get(memory_key(parameter), {}) for parameter in parameters]
     as_of = inputs.as_of.isoformat()
@@ -89,13 +83,7 @@ def take_stock(inputs: Inputs) -> tuple[Standing, Sample]:
     carried = Carried(
         numbers(b.value for b in baselines), np.maximum(since("red_since"), red_since), since("blue_since")
     )
-    return Standing(today, parameters, lines, watched, clock, seen, study, baselines, carried), sample
-
-
-def _band_end(clock: Clock, last_horizon: float) -> np.ndarray:
-    """An age past the last horizon that moves in rare steps, so that a new day finds its bands in the cache."""
-    reach = np.maximum(clock.age_now + last_horizon * clock.rate, 1e-12)
-    return np.exp2(np.ceil(4 * np.log2(reach)) / 4)
+    return Standing(today, parameters, lines, watched, clock, seen, study, baselines, carried)
 
 
 def _candidates(

@@ -1,7 +1,7 @@
 """All that is learnt from a parameter's readings whatever today's date: the costly part of an assessment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import lru_cache
 from operator import attrgetter
 from typing import Any
@@ -11,11 +11,10 @@ import numpy as np
 from marginwatch.analysis.margin.fitting import Fits, Prediction, Readings, Settings, Status, fit_many
 from marginwatch.analysis.margin.index import clearance, half_sample_mode
 from marginwatch.assessment.inputs import Json
-from marginwatch.assessment.margin.charts import BAND_POINTS
 from marginwatch.assessment.margin.columns import Columns, plain
 from marginwatch.assessment.margin.population import Sample
 from marginwatch.assessment.margin.rows import NO_LABEL
-from marginwatch.assessment.margin.tails import sparse_trends, stray_values, tails
+from marginwatch.assessment.margin.tails import sparse_trends, tails
 from marginwatch.assessment.margin.watched import Watched, acceleration_of
 from marginwatch.schemas.config.margin import Parameter
 
@@ -25,7 +24,6 @@ _PASSED_ON = (
 )  # fmt: skip
 settings_that_matter = attrgetter(*_PASSED_ON, "recent_rate", "initial_from")
 
-_BAND_POINTS_AMONG_READINGS = 9
 _STATISTICS = {"mean": np.mean, "median": np.median, "mode": half_sample_mode}
 # A value at age zero whose standard error passes this share of the margin is too loose a scale for the index.
 _LOOSE_INITIAL = 0.1
@@ -56,10 +54,8 @@ class Findings(Columns):
     """As in `Tails`."""
     zero_margin: np.ndarray
     zero_margin_estimate: np.ndarray
-    band_age: np.ndarray
-    band_mean: np.ndarray
-    band_lower: np.ndarray
-    band_upper: np.ndarray
+    fitted_zero_margin: np.ndarray
+    """By the best estimate of the fit alone."""
 
 
 @dataclass(frozen=True)
@@ -72,14 +68,14 @@ class Study:
     def take(self, indices: np.ndarray) -> "Study":
         return Study(self.fits.take(indices), self.findings.take(indices), [self.notes[i] for i in indices.tolist()])
 
-    def followed_by(self, other: "Study") -> "Study":
-        mine, theirs = vars(self.findings), vars(other.findings)
-        findings = Findings(**{f.name: np.concatenate([mine[f.name], theirs[f.name]]) for f in fields(Findings)})
-        return Study(Fits.concatenate([self.fits, other.fits]), findings, self.notes + other.notes)
+    @classmethod
+    def joined(cls, parts: Sequence["Study"]) -> "Study":
+        fits, findings = Fits.concatenate([p.fits for p in parts]), Findings.joined([p.findings for p in parts])
+        return cls(fits, findings, [note for part in parts for note in part.notes])
 
 
-def study(parameters: Sequence[Parameter], watched: Watched, sample: Sample, band_end: np.ndarray) -> Study:
-    """Fit `sample`, which holds only the readings in use, and draw the bands out to `band_end`."""
+def study(parameters: Sequence[Parameter], watched: Watched, sample: Sample) -> Study:
+    """Fit `sample`, which holds only the readings in use."""
     readings = Readings(
         sample.owner, sample.age, sample.value,
         unit=_codes(sample.serial), lot=_codes(sample.lot), censoring=sample.censoring, stress=sample.stress,
@@ -99,13 +95,10 @@ def study(parameters: Sequence[Parameter], watched: Watched, sample: Sample, ban
     loose = (at.mean_se[:, 0] > _LOOSE_INITIAL * room[:, 1]) & ~trend
     first_survey = (first > 0) & (fits.one_age | ((room[:, 1] > 0) & (loose | (room[:, 0] <= 0))))
 
-    band_age = _band_ages(last, band_end, crossing.estimate, fits.one_age)
-    band = fits.band(band_age)
     edge = tails(fits, watched, sample, fits.has_warnings | (~trend & np.isfinite(crossing.estimate)))
     widening_ends = np.where(
         edge.widens, np.fmin(crossing.estimate, _ends_at_mean_pace(at, watched, first, last)), np.inf
     )
-    sinking, climbing = stray_values(edge.stray, band_age, band.mean)
     sample_mean, sample_sd = _moments(sample.take((fits.status == Status.SPARSE)[sample.owner]), len(parameters))
     findings = Findings(
         as_built=_as_built(parameters, sample),
@@ -123,10 +116,7 @@ def study(parameters: Sequence[Parameter], watched: Watched, sample: Sample, ban
         stray=edge.stray,
         zero_margin=np.minimum(crossing.bound, edge.zero_margin),
         zero_margin_estimate=np.minimum(crossing.estimate, edge.zero_margin),
-        band_age=np.where((fits.status == Status.OK)[:, None], band_age, np.nan),
-        band_mean=band.mean,
-        band_lower=np.fmin(band.lower, sinking),
-        band_upper=np.fmax(band.upper, climbing),
+        fitted_zero_margin=crossing.estimate,
     )
     notes = _notes(fits)
     for index in np.flatnonzero(np.isfinite(widening_ends) & ~trend & np.isnan(edge.stray[:, 0])).tolist():
@@ -187,17 +177,6 @@ def _moments(sample: Sample, count: int) -> tuple[np.ndarray, np.ndarray]:
     n = np.where(n > 1, n, np.nan)
     mean = np.bincount(owner, value, count) / n
     return mean, np.sqrt(np.bincount(owner, (value - mean[owner]) ** 2, count) / (n - 1))
-
-
-def _band_ages(last: np.ndarray, end: np.ndarray, zero_margin: np.ndarray, one_age: np.ndarray) -> np.ndarray:
-    """Even steps among the readings, then growing ones: the last horizon can be far beyond them."""
-    toward_zero_margin = np.clip(1.2 * np.nan_to_num(zero_margin, posinf=0), 1.5 * last, 20 * last)
-    end = np.where(np.isnan(end), toward_zero_margin, np.maximum(end, 1.5 * last))
-    among = last[:, None] * np.linspace(0, 1, _BAND_POINTS_AMONG_READINGS)
-    steps = np.linspace(0, 1, BAND_POINTS - _BAND_POINTS_AMONG_READINGS + 1)[1:]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ages = np.hstack([among, last[:, None] * (end / last)[:, None] ** steps])
-    return np.where(one_age[:, None], last[:, None] * np.linspace(0, 1, BAND_POINTS), np.nan_to_num(ages))
 
 
 def _notes(fits: Fits) -> list[Json]:

@@ -32,15 +32,16 @@ def _cell(parameters: list[Json], column: int, horizon: float) -> Json:
     if not parameters:
         return {"horizon": horizon, "colour": "blue", "cause": "sparse", "ei": None, "driver": None, "blue": 0}
     cells = [parameter["cells"][column] for parameter in parameters]
-    severities = [(_RANK[cell["colour"]], _index_or_worst(cell)) for cell in cells]
-    worst = severities.index(min(severities))
+    colours = [cell["colour"] for cell in cells]
+    colour = min(set(colours), key=_RANK.__getitem__)
+    worst = min((i for i, own in enumerate(colours) if own == colour), key=lambda i: _index_or_worst(cells[i]))
     return {
         "horizon": horizon,
-        "colour": cells[worst]["colour"],
+        "colour": colour,
         "cause": cells[worst]["cause"],
         "ei": min((cell["ei"] for cell in cells if cell["ei"] is not None), default=None),
         "driver": parameters[worst]["name"],
-        "blue": sum(cell["colour"] == "blue" for cell in cells),
+        "blue": colours.count("blue"),
     }
 
 

@@ -19,6 +19,10 @@ _CALENDAR = {
     ("minute", "min"): DAYS_A_YEAR * 24 * 60,
     ("second", "sec", "s"): DAYS_A_YEAR * 24 * 3600,
 }
+_AS_DECLARED = (
+    "lower", "upper", "age_now", "coverage", "decline_significance", "trivial_decline", "knowledge_years",
+    "decertify_years", "inspect_every", "function_probability",
+)  # fmt: skip
 _UNITS_A_YEAR = {name + plural: rate for names, rate in _CALENDAR.items() for name in names for plural in ("", "s")}
 
 
@@ -61,10 +65,10 @@ class Watched(Columns):
     def of(cls, config: Config, timelines: dict[int, Timeline]) -> "Watched":
         parameters = config.parameters
 
-        def column(key: str) -> np.ndarray:
-            return numbers(map(attrgetter(key), parameters))
-
-        lower, upper = column("lower"), column("upper")
+        table = np.array(list(map(attrgetter(*_AS_DECLARED), parameters)), float).reshape(-1, len(_AS_DECLARED))
+        declared = dict(zip(_AS_DECLARED, table.T.copy(), strict=True))
+        declared_lower, declared_upper = declared.pop("lower"), declared.pop("upper")
+        lower, upper = declared_lower.copy(), declared_upper.copy()
         for place, timeline in timelines.items():
             for change in timeline.of("criterion", "done"):
                 lower[place] = lower[place] if change.event.lower is None else change.event.lower
@@ -74,18 +78,11 @@ class Watched(Columns):
         return cls(
             lower=lower,
             upper=upper,
-            declared_lower=column("lower"),
-            declared_upper=column("upper"),
+            declared_lower=declared_lower,
+            declared_upper=declared_upper,
             rate=numbers(p.usage_per_year or calendar_rate(p.age_unit) for p in parameters),
             in_service=numbers(in_service[p.subsystem] for p in parameters),
             use_stress=numbers(stress for _, stress in laws),
             by_load=np.array([law == "power" for law, _ in laws], bool),
-            age_now=column("age_now"),
-            coverage=column("coverage"),
-            decline_significance=column("decline_significance"),
-            trivial_decline=column("trivial_decline"),
-            knowledge_years=column("knowledge_years"),
-            decertify_years=column("decertify_years"),
-            inspect_every=column("inspect_every"),
-            function_probability=column("function_probability"),
+            **declared,
         )

@@ -96,7 +96,7 @@ def _percent(share: float) -> str:
 
 
 def reason(summary: Summary, options: Options, i: int) -> str | None:
-    if summary.obstacle[i] == Obstacle.NONE:
+    if int(summary.obstacle[i]) == Obstacle.NONE:
         return None
     return _REASONS[Obstacle(summary.obstacle[i])].format(
         readings=_count(summary.n[i], "reading"),

@@ -1,0 +1,85 @@
+"""Assess the parameters a shard at a time, fetching only the readings that the cache cannot stand in for."""
+
+from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import pandas as pd
+
+from marginwatch.assessment.document import for_parameters
+from marginwatch.assessment.inputs import Inputs
+from marginwatch.assessment.margin import ParameterResults, assess_learnt
+from marginwatch.assessment.margin.cache import LearntCache, stamps
+from marginwatch.assessment.margin.learning import Earlier, Learnt, learn
+from marginwatch.assessment.tables import ParameterKey
+from marginwatch.schemas.config.margin import Parameter
+from marginwatch.steps.context import progress
+from marginwatch.steps.selection import Selection
+
+Shard = tuple[Inputs, Earlier | None]
+MapShards = Callable[[Callable[[Shard], Learnt], Iterable[Shard]], Iterable[Learnt]]
+
+SHARD_PARAMETERS = 2500
+_COLOURED_AT_ONCE = 20_000
+"""More than a shard, since colouring holds no rows."""
+
+
+def assess_margins(
+    selection: Selection,
+    inputs: Inputs,
+    derived: pd.DataFrame,
+    entries: MutableMapping[str, bytes],
+    map_shards: MapShards,
+) -> list[ParameterResults]:
+    """`derived` are the readings that come from tensile curves, and `entries` is where the cache is kept."""
+    config, cache = inputs.config, LearntCache(entries)
+    not_in_store = dict.fromkeys(zip(derived["subsystem"], derived["parameter"], strict=True))
+    stamp = stamps(config, inputs.as_of, selection.reading_digests() | not_in_store)
+    outdated = [p for p, key in zip(config.parameters, stamp, strict=True) if not cache.is_current(key, stamp[key])]
+    parts = _split(outdated, config.cluster.shard_parameters if config.cluster.address else SHARD_PARAMETERS)
+
+    def shard(part: Sequence[Parameter]) -> Shard:
+        narrowed = for_parameters(replace(inputs, memory={}), part, selection.readings(part), derived)
+        return narrowed, cache.earlier(_keys(part))
+
+    progress("Assessing margins", 0, len(parts))
+    learnt = []
+    for done, found in enumerate(map_shards(learn_shard, _one_ahead(shard, parts)), 1):
+        learnt.append(found)
+        progress("Assessing margins", done, len(parts))
+    # Disagreements between files come to light only when the readings are fetched, and must be told in every run.
+    stamp |= dict.fromkeys((conflict["subsystem"], conflict["parameter"]) for conflict in selection.conflicts)
+    for keys, found in zip(map(_keys, parts), learnt, strict=True):
+        cache.add(keys, [stamp[key] for key in keys], found)
+    cache.save(_keys(config.parameters))
+
+    def assessed(part: Sequence[Parameter]) -> ParameterResults:
+        narrowed = replace(inputs, config=config.model_copy(update={"parameters": part}))
+        return assess_learnt(narrowed, cache.learnt(_keys(part)))
+
+    return list(map(assessed, _split(config.parameters, _COLOURED_AT_ONCE)))
+
+
+def learn_shard(shard: Shard) -> Learnt:
+    """It may run on another machine."""
+    return learn(*shard)
+
+
+def _split(parameters: Sequence[Parameter], size: int) -> list[Sequence[Parameter]]:
+    return [parameters[start : start + size] for start in range(0, len(parameters), size)]
+
+
+def _keys(parameters: Sequence[Parameter]) -> list[ParameterKey]:
+    return [(parameter.subsystem, parameter.name) for parameter in parameters]
+
+
+def _one_ahead(fetch: Callable[[Sequence[Parameter]], Shard], parts: Sequence[Sequence[Parameter]]) -> Iterator[Shard]:
+    """The next shard is fetched while this one is fitted."""
+    if not parts:
+        return
+    with ThreadPoolExecutor(1) as fetcher:
+        coming = fetcher.submit(fetch, parts[0])
+        for part in parts[1:]:
+            ready, coming = coming.result(), fetcher.submit(fetch, part)
+            yield ready
+        yield coming.result()
