@@ -1,6 +1,7 @@
 """Which column of a table holds which field of a kind."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -31,7 +32,7 @@ class Candidate:
     """A row that may be the header, with some of the rows below it."""
 
     row: Row
-    below: list[Row]
+    below: Sequence[Row]
 
     @cached_property
     def headers(self) -> list[Header]:

@@ -63,8 +63,10 @@ class Screen:
             worth = [self._may_lead_furniture(word) for word in words.dictionary.filter(suspects).to_pylist()]
             suspects[suspects] = worth
             positions = np.flatnonzero(suspects[words.indices.to_numpy()])
-        else:
+        elif matches(lead.unique(), suspect).any():
             positions = np.flatnonzero(matches(lead, suspect))
+        else:
+            return block
         if not len(positions):
             return block
         keep = np.ones(len(lead), bool)

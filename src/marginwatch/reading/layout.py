@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import islice
 from pathlib import PurePosixPath
 
 from marginwatch.errors import InputError
@@ -87,9 +88,10 @@ def _candidates(sheet: Sheet, source: Source) -> Iterator[tuple[int, Candidate]]
         width = max((len(row.cells) for row in head[:_SAMPLE_ROWS]), default=0)
         yield -1, Candidate(Row(0, [""] * width), head[:_SAMPLE_ROWS])
         return
-    for index, row in enumerate(head[: 1 if sheet.keyed else limits.PREAMBLE_ROWS + 1]):
+    for index, row in enumerate(islice(head, 1 if sheet.keyed else limits.PREAMBLE_ROWS + 1)):
         if sheet.keyed or source.header_row in (None, row.line):
-            yield index, Candidate(_with_upper_half(row, head[index - 1]), head[index + 1 : index + 1 + _SAMPLE_ROWS])
+            whole = _with_upper_half(row, head[index - 1]) if index else row
+            yield index, Candidate(whole, head[index + 1 : index + 1 + _SAMPLE_ROWS])
 
 
 def _with_upper_half(row: Row, above: Row) -> Row:
@@ -146,11 +148,11 @@ def _best_kind(sheet: Sheet, index: int, candidate: Candidate, source: Source, n
     before = sheet.head[max(0, index - 100) : max(index, 0)]
     above = Candidate(before[-1], []) if before and before[-1].line == candidate.row.line - 1 else None
     layouts: list[Layout] = []
-    preamble = None
+    preamble, to_beat = None, 1
     for kind in _kinds(source):
         if kind is MEASUREMENTS:
             binding = bind_measurements(candidate, above, source, names)
-        elif layouts and not source.columns and _cannot_match(kind, candidate, layouts):
+        elif layouts and not source.columns and _explained(kind, candidate) < to_beat:
             continue
         else:
             binding = bind(kind, candidate, source, names, set())
@@ -161,13 +163,14 @@ def _best_kind(sheet: Sheet, index: int, candidate: Candidate, source: Source, n
         if preamble is None and binding.used():
             preamble = read_preamble(sheet.head[: max(index, 0)], sheet.name)
         borrowed = _borrow(binding, preamble or [], sheet, source, names) if binding.used() else {}
-        layouts.append(Layout(sheet, candidate, binding, preamble or [], borrowed))
+        layouts.append(layout := Layout(sheet, candidate, binding, preamble or [], borrowed))
+        if layout.complete:
+            to_beat = max(to_beat, layout.score)
     return _choose(layouts)
 
 
-def _cannot_match(kind: Kind, candidate: Candidate, rivals: list[Layout]) -> bool:
-    explained = sum(bool(meanings(kind.name, header)) for header in candidate.headers)
-    return explained < max((layout.score for layout in rivals if layout.complete), default=1)
+def _explained(kind: Kind, candidate: Candidate) -> int:
+    return sum(bool(meanings(kind.name, header)) for header in candidate.headers)
 
 
 def _choose(layouts: list[Layout]) -> Layout:

@@ -36,7 +36,7 @@ class Lookup:
         self._hints: dict[str, str] = {}
 
     @cached_property
-    def _by_loose(self) -> dict[str, str | None]:
+    def by_loose(self) -> dict[str, str | None]:
         found: dict[str, str | None] = {}
         for name in self.names:
             key = _loose(name)
@@ -44,7 +44,7 @@ class Lookup:
         return found
 
     def find(self, word: str) -> str | None:
-        return word if word in self.names else self._by_loose.get(_loose(word))
+        return word if word in self.names else self.by_loose.get(_loose(word))
 
     def hint(self, word: str) -> str:
         if word not in self._hints and self._suggestions_left:
@@ -69,7 +69,12 @@ class Names:
         self.accented = sorted(name for name in self.everything if not name.isascii())
 
     def is_declared(self, word: str) -> bool:
-        return any(lookup.find(word) for lookup in (self.parameters, *self.lists.values()))
+        return word in self.everything or _loose(word) in self._found_loosely
+
+    @cached_property
+    def _found_loosely(self) -> set[str]:
+        lookups = (self.parameters, *self.lists.values())
+        return {key for lookup in lookups for key, name in lookup.by_loose.items() if name}
 
     def unknown(self, table: str, word: str) -> str:
         lookup = self.parameters if table == "parameters" else self.lists[table]

@@ -1,6 +1,7 @@
 """The lines around a header, where machines and forms put what holds for every row."""
 
 import re
+from collections.abc import Sequence
 
 from marginwatch.reading import units
 from marginwatch.reading.cells.dates import parse_date
@@ -52,7 +53,7 @@ def unit_in_title(rows: list[Row]) -> str | None:
     return next((unit for unit in stated if len(unit) > 1 and units.is_common_unit(unit)), None)
 
 
-def units_row(below: list[Row], numeric_columns: list[int], names: Names, keyed: bool = False) -> Row | None:
+def units_row(below: Sequence[Row], numeric_columns: list[int], names: Names, keyed: bool = False) -> Row | None:
     """The first row under a header, if it gives the units of the columns of numbers."""
     if not below or (keyed and len(below) < 2):
         return None

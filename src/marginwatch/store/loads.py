@@ -2,13 +2,13 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import date, datetime
 
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from marginwatch.store.sql import among, bound, insert, records, scalar
+from marginwatch.store.sql import among, bound, insert, scalar
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,9 @@ def next_id(connection: DuckDBPyConnection) -> int:
 
 
 def every_load(connection: DuckDBPyConnection) -> list[Load]:
-    rows = records(connection, "FROM raw_loads ORDER BY id")
-    return [Load(**row | {"messages": json.loads(row["messages"])}) for row in rows]
+    names = [field.name for field in fields(Load)]
+    columns = ", ".join("messages::VARCHAR[]" if name == "messages" else name for name in names)
+    return [Load(*row) for row in connection.execute(f"SELECT {columns} FROM raw_loads ORDER BY id").fetchall()]
 
 
 def add(connection: DuckDBPyConnection, loads: Sequence[Load]) -> None:

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, repeat
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from marginwatch.errors import InputError
 from marginwatch.reading import limits
-from marginwatch.reading.formats.sheet import BLOCK_ROWS, HEAD_ROWS, Block, Flaw, Row, Sheet
+from marginwatch.reading.formats.sheet import BLOCK_ROWS, HEAD_ROWS, Block, Flaw, LazyRows, Row, Sheet
 
 BLANKS, GAPS = " ", "  "
 """Separators of text in columns: any run of blanks, and runs of two or more."""
@@ -43,8 +43,8 @@ def _separators(lines: list[str]) -> list[str]:
     sample = lines if len(lines) <= 20 else lines[:5] + lines[-15:]
 
     def regularity(separator: str) -> int:
-        counts = Counter([line.count(separator) for line in sample if separator in line])
-        return max(counts.values(), default=0)
+        counts = [line.count(separator) for line in sample if separator in line]
+        return max(map(counts.count, set(counts)), default=0)
 
     # One that is absent is tried too: it reads a single column of numbers with decimal commas.
     scores = {separator: regularity(separator) for separator in "\t;|,"}
@@ -57,13 +57,16 @@ class DelimitedSheet(Sheet):
 
     def __init__(self, data: bytes, separator: str, head_lines: list[str], head_end: int) -> None:
         self.separator, self.flaws = separator, {}
-        self._data, self._head_end, self._head_lines = data, head_end, len(head_lines)
-        self._first_rows = list(self._split(head_lines, 1))
-        self.head = self._first_rows[:HEAD_ROWS]
+        self._data, self._head_end, self._head_lines = data, head_end, head_lines
+        self.head = LazyRows(islice(_split(head_lines, 1, separator), HEAD_ROWS))
 
     def blocks(self, after: int, width: int) -> Iterator[Block]:
-        yield from self._fitted([row for row in self._first_rows if row.line > after], width)
-        start, line = self._head_end, self._head_lines + 1
+        if block := self._plain_head(after, width):
+            yield block
+        else:
+            rows = _split(self._head_lines, 1, self.separator)
+            yield from self._fitted([row for row in rows if row.line > after], width)
+        start, line = self._head_end, len(self._head_lines) + 1
         while start < len(self._data):
             end = _cut(self._data, start, _BLOCK_BYTES)
             text = self._data[start:end]
@@ -72,12 +75,26 @@ class DelimitedSheet(Sheet):
                 line += len(block.lines)
             else:
                 lines = _lines(text)
-                rows = self._split(lines, line)
+                rows = _split(lines, line, self.separator)
                 while some := list(islice(rows, BLOCK_ROWS)):
                     yield from self._fitted(some, width)
                 line += len(lines)
             limits.check_count("rows", line, limits.ROWS)
             start = end
+
+    def _plain_head(self, after: int, width: int) -> Block | None:
+        """The head below line `after`, if no cell is quoted and each line has the full width.
+
+        A small file is all head, and a call to pyarrow's parser costs as much as splitting 1,000 lines here.
+        """
+        separator, lines = self.separator, self._head_lines[after:]
+        if separator in (BLANKS, GAPS) or self._data.find(b'"', 0, self._head_end) >= 0:
+            return None
+        if width < 2 or set(map(str.count, lines, repeat(separator))) != {width - 1}:
+            return None
+        cells = separator.join(lines).split(separator)
+        columns = [pa.array(cells[column::width], pa.string()) for column in range(width)]
+        return Block(np.arange(after + 1, after + 1 + len(lines), dtype=np.int32), columns)
 
     def _regular(self, text: bytes, line: int, width: int) -> Block | None:
         """The block, if each line is one row of the full width."""
@@ -125,23 +142,24 @@ class DelimitedSheet(Sheet):
             return f"Put quotes around any cell that contains {self.separator!r}, or remove the extra cells."
         return None
 
-    def _split(self, lines: list[str], first_line: int) -> Iterator[Row]:
-        separator, index = self.separator, 0
-        while index < len(lines):
-            text, used = lines[index], 1
-            if separator == BLANKS:
-                cells = [quoted or word for quoted, word in _WORD.findall(text)]
-            elif separator == GAPS:
-                cells = [cell.strip('"') for cell in _GAP.split(text.strip())]
-            elif '"' in text:
-                cells, used = _quoted(lines, index, separator)
-            else:
-                cells = text.split(separator)
-            if len(cells) > limits.COLUMNS:
-                limits.check_count("columns", len(cells), limits.COLUMNS)
-            if "".join(cells).strip(" \t\0\x1a\xa0\ufeff"):
-                yield Row(first_line + index, cells)
-            index += used
+
+def _split(lines: list[str], first_line: int, separator: str) -> Iterator[Row]:
+    index = 0
+    while index < len(lines):
+        text, used = lines[index], 1
+        if separator == BLANKS:
+            cells = [quoted or word for quoted, word in _WORD.findall(text)]
+        elif separator == GAPS:
+            cells = [cell.strip('"') for cell in _GAP.split(text.strip())]
+        elif '"' in text:
+            cells, used = _quoted(lines, index, separator)
+        else:
+            cells = text.split(separator)
+        if len(cells) > limits.COLUMNS:
+            limits.check_count("columns", len(cells), limits.COLUMNS)
+        if "".join(cells).strip(" \t\0\x1a\xa0\ufeff"):
+            yield Row(first_line + index, cells)
+        index += used
 
 
 def _quoted(lines: list[str], index: int, separator: str) -> tuple[list[str], int]:

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
-from typing import NamedTuple
+from itertools import islice, zip_longest
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +24,25 @@ class Row(NamedTuple):
 
     def filled(self) -> list[str]:
         return [text for cell in self.cells if (text := cell.strip())]
+
+
+class LazyRows(Sequence[Row]):
+    """Rows that are split when they are first asked for. Most headers are found among the first few."""
+
+    def __init__(self, coming: Iterator[Row]) -> None:
+        self._coming, self._rows = coming, list[Row]()
+
+    def __len__(self) -> int:
+        self._rows += self._coming
+        return len(self._rows)
+
+    def __getitem__(self, where: Any) -> Any:
+        start, stop = (where.start or 0, where.stop) if isinstance(where, slice) else (where, where + 1)
+        if stop is None or start < 0 or stop < 0:
+            self._rows += self._coming
+        elif stop > len(self._rows):
+            self._rows += islice(self._coming, stop - len(self._rows))
+        return self._rows[where]
 
 
 class Flaw(NamedTuple):
@@ -62,7 +81,7 @@ class Sheet(ABC):
     """None where the format has cells of its own, and so holds numbers as numbers."""
     keyed = False
     """The headers are keys or column names, which stand as line 0."""
-    head: list[Row]
+    head: Sequence[Row]
     """The first rows that are not empty."""
     flaws: dict[int, Flaw]
     """By line; complete once the blocks have been read."""
