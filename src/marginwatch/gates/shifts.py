@@ -1,6 +1,7 @@
 """Jumps that look like a change of units."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -99,7 +100,12 @@ def _jumps(pairs: pd.DataFrame, against: str) -> Iterator[Measure]:
     signed = (pairs["min_before"] * pairs["max_before"] >= 0) & (pairs["min"] * pairs["max"] >= 0)
     ratio = pairs["mean"] / pairs["mean_before"]
     leaps = (against != _FELLOWS) & signed & (ratio > 0) & np.isfinite(ratio) & ~ratio.between(1 / _LEAP, _LEAP)
-    for pair in pairs.assign(steady=steady, ratio=ratio)[(apart & steady) | leaps].itertuples():
+    # Single readings are nearly always apart, so the many that no conversion could fit are set aside at once.
+    converted = np.abs(np.log(np.abs(ratio[apart & steady]))) >= np.log(min(_DOUBTFUL)) - _TOLERANCE
+    converted = converted.reindex(pairs.index, fill_value=False)
+    for scale, offset in _SCALES:
+        converted |= _fits_scale(pairs["mean_before"], pairs["mean"], scale, offset)
+    for pair in pairs.assign(steady=steady, ratio=ratio)[(apart & steady & converted) | leaps].itertuples():
         cause = _explain(pair.mean_before, pair.mean) if pair.steady else None
         if not 1 / _UNMISTAKABLE_LEAP < pair.ratio < _UNMISTAKABLE_LEAP and pair.ratio > 0:
             cause = cause[0] if cause else "", True
@@ -119,6 +125,11 @@ def _steady(low: pd.Series, high: pd.Series) -> pd.Series:
     return ((low > 0) & (high <= _STEADY_RANGE * low)) | ((high < 0) & (low >= _STEADY_RANGE * high))
 
 
+def _fits_scale(before: Any, now: Any, scale: float, offset: float) -> Any:
+    low, high = np.minimum(before, now), np.maximum(before, now)
+    return abs(scale * low + offset - high) <= _TOLERANCE / 3 * (high - low)
+
+
 def _explain(before: float, now: float) -> tuple[str, bool] | None:
     """Words for the conversion that fits a jump, and whether it is unmistakable."""
     size = abs(np.log(abs(now / before)))
@@ -127,8 +138,7 @@ def _explain(before: float, now: float) -> tuple[str, bool] | None:
     if now * before > 0 and abs(np.log(nearest) - size) <= _TOLERANCE and nearest in _UNMISTAKABLE:
         return f", like a mix-up of {factors[nearest]}", True
     for (scale, offset), names in _SCALES.items():
-        low, high = sorted((before, now))
-        if abs(scale * low + offset - high) <= _TOLERANCE / 3 * (high - low):
+        if _fits_scale(before, now, scale, offset):
             return f", like a mix-up of {names}", False
     if abs(np.log(nearest) - size) <= _TOLERANCE:
         return f", like a mix-up of {factors[nearest]}", False
