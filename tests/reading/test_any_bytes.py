@@ -1,7 +1,9 @@
 """Whatever the bytes: rows or a named refusal, every row accounted for, within the limits."""
 
 import io
+import subprocess
 import zipfile
+from unittest.mock import patch
 
 import pandas as pd
 import pytest
@@ -187,6 +189,44 @@ def test_each_limit_is_enforced(monkeypatch, limit, sample):
     assert len(cells(read(WHOLE_FILES[sample]), "value")) == 3
     monkeypatch.setattr(limits, limit, 2)
     assert "limit" in read(WHOLE_FILES[sample]).files[0].error
+
+
+def test_workbooks_share_a_process_and_one_that_ends_it_costs_only_itself(monkeypatch):
+    started, start = [], subprocess.Popen
+    monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1])
+    monkeypatch.setattr(limits, "SHEET_CELLS", 10**12)
+    monkeypatch.setattr(limits, "WORKBOOK_MEMORY_BYTES", 500 * limits.MEGABYTE)
+    sound = [xlsx([["parameter", "value", "age"], ["wall", value, 1]]) for value in (7, 8, 9)]
+    vast = xlsx([["parameter"]], lambda book: book.active.cell(100_000, 300, 1))
+    contents = [sound[0], xls([["parameter", "value", "age"], ["wall", 6.5, 1]]), sound[1], vast, sound[2]]
+    batch = read_batch([InputFile(str(number), content) for number, content in enumerate(contents)], config())
+    assert accepted(batch, "file", "value") == [(0, 7), (1, 6.5), (2, 8), (4, 9)]
+    assert "500 MB of memory" in batch.files[3].error
+    assert len(started) == 3  # the first, the vast one's second try, and the last
+    assert None not in [child.returncode for child in started]
+
+
+def test_a_workbook_that_takes_too_long_is_given_up(monkeypatch):
+    monkeypatch.setattr(limits, "WORKBOOK_SECONDS", 0.001)
+    assert "took over the limit" in read(WHOLE_FILES[-1]).files[0].error
+
+
+@settings(max_examples=30)
+@given(
+    rows=st.lists(st.lists(CELLS | st.sampled_from(["", " ", "\x1a"]), min_size=3, max_size=3), max_size=8),
+    separator=st.sampled_from(",;\t"),
+    title=st.sampled_from(["", "Survey 7\n\n"]),
+)
+def test_a_body_split_in_one_go_gives_the_rows_of_one_split_by_line(rows, separator, title):
+    table = [["parameter", "value", "age"], ["wall", "9", "1"], *rows]
+    text = title + "".join(separator.join(row) + "\n" for row in table)
+    quick = read(text)
+    with patch.object(delimited.DelimitedSheet, "_plain_head", lambda *_: None):
+        slow = read(text)
+    assert quick.files == slow.files
+    pd.testing.assert_frame_equal(quick.rejected, slow.rejected)
+    for kind in quick.rows.keys() | slow.rows.keys():
+        pd.testing.assert_frame_equal(quick.rows[kind], slow.rows[kind])
 
 
 def test_a_fault_in_the_reader_costs_only_the_file_that_trips_it(monkeypatch):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from marginwatch.reading.collector import Collector
 from marginwatch.reading.formats import load_file, open_sheets
 from marginwatch.reading.formats.columnar import frame_sheet
 from marginwatch.reading.formats.sheet import Sheet
+from marginwatch.reading.formats.workbook import WorkbookOpener
 from marginwatch.reading.layout import NoTableError, find_layout
 from marginwatch.reading.names import Names
 from marginwatch.reading.results import Batch, FileResult, InputFile
@@ -44,11 +46,12 @@ def read_batch(files: Sequence[InputFile], config: Config | None) -> Batch:
 
 def _read(files: Sequence[InputFile], config: Config | None, refused: Mapping[int, str]) -> Batch:
     reader = _Reader(config)
-    for number, file in enumerate(files):
-        if number in refused:
-            reader.results.append(FileResult(file.name, error=refused[number]))
-        else:
-            reader.add_file(file, matching_sources(config, file.name) if config else [])
+    with closing(WorkbookOpener()) as workbooks:
+        for number, file in enumerate(files):
+            if number in refused:
+                reader.results.append(FileResult(file.name, error=refused[number]))
+            else:
+                reader.add_file(file, matching_sources(config, file.name) if config else [], workbooks)
     return reader.finish()
 
 
@@ -111,7 +114,7 @@ class _Reader:
         self._collector = Collector(self._names)
         self._plain = Source(match="*")
 
-    def add_file(self, file: InputFile, sources: list[Source]) -> None:
+    def add_file(self, file: InputFile, sources: list[Source], workbooks: WorkbookOpener | None = None) -> None:
         result = FileResult(file.name)
         self.results.append(result)
         if sources and sources[0].kind == IGNORE and not sources[0].sheet:
@@ -120,7 +123,8 @@ class _Reader:
             return
         general = next((source for source in sources if not source.sheet), None)
         try:
-            self.add_sheets(open_sheets(file.data, general, result.note, self._names.accented), sources, result)
+            sheets = open_sheets(file.data, general, result.note, self._names.accented, workbooks)
+            self.add_sheets(sheets, sources, result)
         except InputError as error:
             result.error = str(error)
         except MemoryError:

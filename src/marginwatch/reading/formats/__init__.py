@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable
+from contextlib import closing, nullcontext
 from pathlib import Path
 
 from marginwatch.errors import InputError
@@ -11,7 +12,7 @@ from marginwatch.reading.formats.columnar import parquet_sheet
 from marginwatch.reading.formats.delimited import delimited_sheets
 from marginwatch.reading.formats.records import json_sheets
 from marginwatch.reading.formats.sheet import Sheet
-from marginwatch.reading.formats.workbook import workbook_sheets
+from marginwatch.reading.formats.workbook import WorkbookOpener
 from marginwatch.reading.results import InputFile
 from marginwatch.schemas.config.sources import Source
 
@@ -41,12 +42,17 @@ def load_file(path: Path) -> InputFile:
 
 
 def open_sheets(
-    data: bytes, source: Source | None, note: Callable[[str], None], expected: Collection[str] = ()
+    data: bytes,
+    source: Source | None,
+    note: Callable[[str], None],
+    expected: Collection[str] = (),
+    workbooks: WorkbookOpener | None = None,
 ) -> list[Iterable[Sheet]]:
     """For each sheet in the file, the ways to split it into cells, likeliest first. Only text has several."""
     limits.check_bytes("the file", len(data), limits.FILE_BYTES)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\xd0\xcf\x11\xe0")):
-        return [[sheet] for sheet in workbook_sheets(data)]
+        with nullcontext(workbooks) if workbooks else closing(WorkbookOpener()) as opener:
+            return [[sheet] for sheet in opener.sheets(data)]
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or data[4:5] == b"\x15"):
         return [[parquet_sheet(data)]]
     for start, what in _FOREIGN.items():

@@ -1,4 +1,4 @@
-"""A workbook's cells as text. Also runs as a script, so that a workbook that exhausts memory ends only that process."""
+"""A workbook's cells as text. It runs as a script, so that a workbook that exhausts memory ends only that process."""
 
 import io
 import pickle
@@ -211,11 +211,16 @@ def _main(most_cells: int, memory: int) -> None:
         hard = resource.getrlimit(resource.RLIMIT_AS)[1]
         resource.setrlimit(resource.RLIMIT_AS, (memory if hard < 0 else min(memory, hard), hard))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    try:
-        outcome: object = read_cells(sys.stdin.buffer.read(), most_cells)
-    except RefusalError as refusal:
-        outcome = str(refusal)
-    pickle.dump(outcome, sys.stdout.buffer)
+    questions, answers = sys.stdin.buffer, sys.stdout.buffer
+    sys.stdout = sys.stderr  # a library's remark must not pass for an answer
+    while questions.peek(1):  # type: ignore[union-attr]
+        try:
+            outcome: object = read_cells(pickle.load(questions), most_cells)
+        except RefusalError as refusal:
+            outcome = str(refusal)
+        pickle.dump(outcome, answers)
+        answers.flush()
+        del outcome
 
 
 if __name__ == "__main__":
