@@ -1,5 +1,6 @@
 """Where a sheet's table begins, what kind of input it is, and what its columns hold."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
@@ -23,6 +24,7 @@ from marginwatch.schemas.config.sources import Source
 from marginwatch.schemas.kinds import KINDS, MEASUREMENTS, Field, Kind
 
 _SAMPLE_ROWS = 12
+_SEVERAL_CELLS = re.compile(r"\d[\s,;|]+\S|\S[\s,;|]+[-+.]?\d")
 _LABELS_IN_A_PREAMBLE = ("subsystem", "serial", "lot", "units")
 
 
@@ -111,6 +113,8 @@ def _best_header(sheet: Sheet, source: Source, names: Names, path: str) -> Layou
             if (rows_of_data := rows_of_data + 1) == 3:
                 break
             continue
+        if best and sheet.separator and not source.columns and _is_unsplit(row, *candidate.below[:1]):
+            continue
         if source.header_row is None and not sheet.keyed and _is_data(cells, source):
             continue
         if best and numeric and units_row([row], numeric, names):
@@ -124,6 +128,11 @@ def _best_header(sheet: Sheet, source: Source, names: Names, path: str) -> Layou
             best, rows_of_data = layout, 0
             numeric = layout.binding.numeric_columns() if layout.complete else []
     return best
+
+
+def _is_unsplit(*rows: Row) -> bool:
+    """Whether these are lines of data that the wrong separator left whole. Trying each as a header is slow."""
+    return all(len(cells) == 1 and _SEVERAL_CELLS.search(cells[0]) and not parse_number(cells[0]) for _, cells in rows)
 
 
 def _is_data(cells: list[str], source: Source) -> bool:
