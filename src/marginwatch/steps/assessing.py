@@ -13,7 +13,7 @@ from marginwatch.steps.alerting import queue_alerts
 from marginwatch.steps.comparing import flag_cleared_reds, what_changed
 from marginwatch.steps.context import Basis, Run
 from marginwatch.steps.evaluation import evaluate
-from marginwatch.steps.margins import MapShards
+from marginwatch.steps.learning import MapShards
 from marginwatch.steps.selection import Selection
 from marginwatch.store import assessments, contents, loads
 from marginwatch.store.assessments import Header

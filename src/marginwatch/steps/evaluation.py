@@ -6,9 +6,10 @@ import pandas as pd
 
 from marginwatch.assessment.document import Assessed, add_flags, assemble
 from marginwatch.assessment.inputs import Inputs, Json
+from marginwatch.assessment.margin import assess_learnt
 from marginwatch.assessment.structural import assess_structural
 from marginwatch.steps.intake import EARLIER_STAYS, HELD_ADVICE
-from marginwatch.steps.margins import MapShards, assess_margins
+from marginwatch.steps.learning import MapShards, learn_readings
 from marginwatch.steps.selection import Selection
 from marginwatch.steps.withheld import withheld_flags
 from marginwatch.store import decisions, rows
@@ -23,8 +24,11 @@ def evaluate(selection: Selection, memory: Json, cache: FileCache | None, map_sh
     config = selection.config
     inputs = Inputs(config, selection.basis.as_of, selection.other_tables(), memory, {} if cache is None else cache)
     structural = assess_structural(inputs)
-    learnt: MutableMapping[str, bytes] = {} if cache is None else cache.part("margins")
-    results = assess_margins(selection, inputs, structural.measurements, learnt, map_shards)
+    kept: MutableMapping[str, bytes] = {} if cache is None else cache.part("margins")
+    results = []
+    if config.parameters:
+        learnt = learn_readings(selection, inputs, structural.measurements, kept, map_shards)
+        results.append(assess_learnt(inputs, learnt))
     assessed = assemble(inputs, structural, results)
     _add_quality(selection, inputs, assessed.document, structural.measurements)
     if cache is not None:

@@ -1,4 +1,4 @@
-"""Assess the parameters a shard at a time, fetching only the readings that the cache cannot stand in for."""
+"""Bring what is learnt of the readings up to date, fetching only those that the cache cannot stand in for."""
 
 from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +8,6 @@ import pandas as pd
 
 from marginwatch.assessment.document import for_parameters
 from marginwatch.assessment.inputs import Inputs
-from marginwatch.assessment.margin import ParameterResults, assess_learnt
 from marginwatch.assessment.margin.cache import LearntCache, stamps
 from marginwatch.assessment.margin.learning import Earlier, Learnt, learn
 from marginwatch.assessment.tables import ParameterKey
@@ -20,23 +19,22 @@ Shard = tuple[Inputs, Earlier | None]
 MapShards = Callable[[Callable[[Shard], Learnt], Iterable[Shard]], Iterable[Learnt]]
 
 SHARD_PARAMETERS = 2500
-_COLOURED_AT_ONCE = 20_000
-"""More than a shard, since colouring holds no rows."""
 
 
-def assess_margins(
+def learn_readings(
     selection: Selection,
     inputs: Inputs,
     derived: pd.DataFrame,
     entries: MutableMapping[str, bytes],
     map_shards: MapShards,
-) -> list[ParameterResults]:
+) -> Learnt:
     """`derived` are the readings that come from tensile curves, and `entries` is where the cache is kept."""
     config, cache = inputs.config, LearntCache(entries)
     not_in_store = dict.fromkeys(zip(derived["subsystem"], derived["parameter"], strict=True))
     stamp = stamps(config, inputs.as_of, selection.reading_digests() | not_in_store)
     outdated = [p for p, key in zip(config.parameters, stamp, strict=True) if not cache.is_current(key, stamp[key])]
-    parts = _split(outdated, config.cluster.shard_parameters if config.cluster.address else SHARD_PARAMETERS)
+    size = config.cluster.shard_parameters if config.cluster.address else SHARD_PARAMETERS
+    parts = [outdated[start : start + size] for start in range(0, len(outdated), size)]
 
     def shard(part: Sequence[Parameter]) -> Shard:
         narrowed = for_parameters(replace(inputs, memory={}), part, selection.readings(part), derived)
@@ -51,22 +49,13 @@ def assess_margins(
     stamp |= dict.fromkeys((conflict["subsystem"], conflict["parameter"]) for conflict in selection.conflicts)
     for keys, found in zip(map(_keys, parts), learnt, strict=True):
         cache.add(keys, [stamp[key] for key in keys], found)
-    cache.save(_keys(config.parameters))
-
-    def assessed(part: Sequence[Parameter]) -> ParameterResults:
-        narrowed = replace(inputs, config=config.model_copy(update={"parameters": part}))
-        return assess_learnt(narrowed, cache.learnt(_keys(part)))
-
-    return list(map(assessed, _split(config.parameters, _COLOURED_AT_ONCE)))
+    cache.save(list(stamp))
+    return cache.learnt(list(stamp))
 
 
 def learn_shard(shard: Shard) -> Learnt:
     """It may run on another machine."""
     return learn(*shard)
-
-
-def _split(parameters: Sequence[Parameter], size: int) -> list[Sequence[Parameter]]:
-    return [parameters[start : start + size] for start in range(0, len(parameters), size)]
 
 
 def _keys(parameters: Sequence[Parameter]) -> list[ParameterKey]:
