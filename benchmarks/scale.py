@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import warnings
 from collections import Counter
 from dataclasses import dataclass
@@ -74,11 +75,7 @@ def fresh_copy(directory: Path, name: str) -> Path:
 def seconds_each(fit, series: list[pd.DataFrame]) -> float:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        fit(series[0])
-        start = time.perf_counter()
-        for rows in series:
-            fit(rows)
-    return (time.perf_counter() - start) / len(series)
+        return min(timeit.repeat(lambda: [fit(rows) for rows in series], number=1, repeat=TRIES)) / len(series)
 
 
 class Benchmark:
@@ -189,6 +186,16 @@ class Benchmark:
         same = numbers(self.folder / "tomorrow") == numbers(again)
         print(f"a new day: {cost}, {self.net(cost):.2f} of the cold run ({strict:.2f} strictly); same numbers: {same}")
 
+        for directory in (warm, again):
+            settings = directory / "marginwatch.toml"
+            settings.write_text(settings.read_text().replace("lower = 6", "lower = 7", 1))
+        cost = best_run(warm, "stricter", tomorrow)
+        strict = (cost.seconds - idle.seconds) / (cold.seconds - self.start_up.seconds)
+        shutil.rmtree(again / ".marginwatch" / "cache")
+        run(again, tomorrow)
+        same = numbers(self.folder / "stricter") == numbers(again)
+        print(f"one threshold changed: {cost}, {strict:.2f} of the cold run strictly; same numbers: {same}")
+
     def prefect(self) -> None:
         run(warm_up := fresh_copy(self.folder / "one", "prefect-first"), direct=False)
         extra = []
@@ -205,6 +212,10 @@ class Benchmark:
         fleet.write(large := self.folder / "tenfold", 10 * self.count)
         cost = run(large)
         print(f"ten times the fleet: {cost}, {cost.seconds / self.cold.seconds:.1f} times the cold run")
+        fleet.save(fleet.new_survey(10 * self.count), large / "inbox" / "later.csv")
+        update = run(large)
+        share = (update.seconds - self.start_up.seconds) / (cost.seconds - self.start_up.seconds)
+        print(f"a file on 1% of those: {update}, {share:.2f} of their cold run")
         shutil.rmtree(large)
 
     def shapes(self) -> None:
@@ -217,11 +228,20 @@ class Benchmark:
         cost = best_run(long, "long-run")
         print(f"one series of {half:,} readings (half the fleet's): {cost}, {self.net(cost):.2f} of the cold run")
 
-        fleet.configure(many := self.folder / "many", self.count // 2)
-        for name, rows in fleet.readings(0, self.count // 2).groupby("parameter"):
-            fleet.save(rows.astype({"subsystem": "str", "parameter": "str"}), many / "inbox" / f"{name}.csv")
-        cost = run(many)
-        print(f"{self.count // 2:,} files (half the fleet): {cost}, {self.net(cost):.2f} of the cold run")
+        self._many_files(self.count // 2, "csv", fleet.save)
+        self._many_files(self.count // 10, "xlsx", lambda rows, path: rows.to_excel(path, index=False))
+
+    def _many_files(self, count: int, extension: str, save) -> None:
+        """A file for each parameter, against the same readings in one CSV."""
+        fleet.write(single := self.folder / f"single-{extension}", count)
+        fleet.configure(many := self.folder / f"many-{extension}", count)
+        for name, rows in fleet.readings(0, count).groupby("parameter"):
+            save(rows.astype({"subsystem": "str", "parameter": "str"}), many / "inbox" / f"{name}.{extension}")
+        cost, whole = best_run(many, "many-run"), best_run(single, "single-run")
+        each = (cost.seconds - whole.seconds) / count * 1e3
+        print(
+            f"{count:,} {extension} files: {cost}, {cost.seconds / whole.seconds:.2f} of one CSV, {each:.1f} ms a file"
+        )
 
 
 PARTS = ("peers", "updates", "prefect", "shapes", "tenfold", "stages")

@@ -43,7 +43,10 @@ def readings(first: int, count: int, ages: np.ndarray | None = None) -> pd.DataF
 
 
 def new_survey(count: int) -> pd.DataFrame:
-    """Later readings of one parameter in a hundred, spread over the whole fleet and over both designs."""
+    """Later readings of one parameter in a hundred, spread over the whole fleet and over both designs.
+
+    They are drawn afresh, so many stray from the earlier path and bring on the costly search for a knee.
+    """
     chosen = (start + start // 100 % 2 for start in range(0, count, 100))
     return pd.concat([readings(index, 1, np.array([9.5])) for index in chosen]).astype({"serial": "str"})
 
