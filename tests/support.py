@@ -7,6 +7,7 @@ import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 from click.testing import CliRunner
 
@@ -47,10 +48,16 @@ def workspace(tmp_path, toml, files=None):
 
 
 def cli(*arguments):
-    """Run a command in this process. An exception that the command lets through fails the test."""
+    """Run a command in this process. An exception that the command lets through fails the test, as does a NaN."""
+    from marginwatch import quick_json
     from marginwatch.cli.app import marginwatch
 
-    result = CliRunner().invoke(marginwatch, [str(each) for each in arguments], catch_exceptions=False)
+    def strictly(value, dumps=quick_json.dumps, **options):
+        json.dumps(value, allow_nan=False)
+        return dumps(value, **options)
+
+    with patch.object(quick_json, "dumps", strictly):
+        result = CliRunner().invoke(marginwatch, [str(each) for each in arguments], catch_exceptions=False)
     return Result(result.exit_code, result.stdout, result.stderr)
 
 

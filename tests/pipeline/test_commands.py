@@ -11,7 +11,7 @@ import jsonschema
 import pytest
 
 from marginwatch.cli.app import marginwatch
-from tests.pipeline.tank import CONFIG, count, survey
+from tests.pipeline.tank import CONFIG, DAY, count, survey
 from tests.support import cli, drop, run, workspace
 
 
@@ -145,3 +145,12 @@ def test_completion_offers_commands():
         "backtest",
         "backup",
     ]
+
+
+def test_json_is_ascii_and_holds_any_name_and_number(tmp_path):
+    toml = CONFIG.replace('system = "Plant"', 'system = "Düse 😀"\nhorizons = [0, HORIZON]')
+    for horizon in (5, 1e20):
+        w = workspace(tmp_path / str(horizon), toml.replace("HORIZON", str(horizon)), {"a.csv": survey()})
+        result = cli("run", w, "--direct", "--json", "--as-of", DAY)
+        assert result.stdout.isascii()
+        assert (result.json["system"], result.json["horizons"]) == ("Düse 😀", [0, horizon])

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 from pydantic import ValidationError
 
-from marginwatch.reading import match_source
+from marginwatch.reading import InputFile, match_source, read_batch
 from marginwatch.schemas.config import Config
 from tests.reading.helpers import accepted, cells, config, notes, read, reasons, xlsx
 
@@ -225,3 +225,11 @@ def test_sources_survive_being_stored():
         {"constants": {"date": date(2020, 1, 2), "age": 1.5}, "separator": "tab", "sheet": "A", "where": {"x": 1}}
     )
     assert Config.model_validate_json(stored.to_json()).sources == stored.sources
+
+
+@pytest.mark.parametrize("header", ["wall 2 (mm)", "Tank / wall 2"])
+def test_a_lone_header_with_a_number_in_it_is_not_taken_for_a_line_of_data(header):
+    walls = [{"subsystem": "Tank", "name": name, "units": "mm", "lower": 6} for name in ("wall", "wall 2")]
+    declared = Config.model_validate({"subsystem": [{"name": "Tank"}], "parameter": walls})
+    batch = read_batch([InputFile("a.csv", f"age: 5\n{header}\nabout 5.5\n5.4 mm\n5.3 mm\n".encode())], declared)
+    assert accepted(batch, "parameter", "value") == [("wall 2", 5.4), ("wall 2", 5.3)]

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-import orjson
 
+from marginwatch import quick_json
 from marginwatch.workspace import WorkspacePaths
 
 if TYPE_CHECKING:
@@ -52,10 +52,5 @@ def console(*, stderr: bool = False) -> Console:
 
 def print_json(document: Any) -> None:
     """In ASCII, which every code page has."""
-    try:
-        layout = orjson.OPT_INDENT_2 if sys.stdout.isatty() else 0
-        text = orjson.dumps(document, option=layout | orjson.OPT_SERIALIZE_NUMPY).decode()
-    except orjson.JSONEncodeError:
-        # orjson is ten times as fast on a fleet, but refuses a path that is not valid Unicode.
-        text = json.dumps(document, allow_nan=False)
+    text = quick_json.dumps(document, indent=sys.stdout.isatty()).decode()
     click.echo(text if text.isascii() else _NOT_ASCII.sub(lambda found: json.dumps(found[0])[1:-1], text))

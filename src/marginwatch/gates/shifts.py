@@ -101,11 +101,11 @@ def _jumps(pairs: pd.DataFrame, against: str) -> Iterator[Measure]:
     ratio = pairs["mean"] / pairs["mean_before"]
     leaps = (against != _FELLOWS) & signed & (ratio > 0) & np.isfinite(ratio) & ~ratio.between(1 / _LEAP, _LEAP)
     # Single readings are nearly always apart, so the many that no conversion could fit are set aside at once.
-    converted = np.abs(np.log(np.abs(ratio[apart & steady]))) >= np.log(min(_DOUBTFUL)) - _TOLERANCE
-    converted = converted.reindex(pairs.index, fill_value=False)
+    may_fit = np.abs(np.log(np.abs(ratio[apart & steady]))) >= np.log(min(_DOUBTFUL)) - _TOLERANCE
+    may_fit = may_fit.reindex(pairs.index, fill_value=False)
     for scale, offset in _SCALES:
-        converted |= _fits_scale(pairs["mean_before"], pairs["mean"], scale, offset)
-    for pair in pairs.assign(steady=steady, ratio=ratio)[(apart & steady & converted) | leaps].itertuples():
+        may_fit |= _fits_scale(pairs["mean_before"], pairs["mean"], scale, offset)
+    for pair in pairs.assign(steady=steady, ratio=ratio)[(apart & steady & may_fit) | leaps].itertuples():
         cause = _explain(pair.mean_before, pair.mean) if pair.steady else None
         if not 1 / _UNMISTAKABLE_LEAP < pair.ratio < _UNMISTAKABLE_LEAP and pair.ratio > 0:
             cause = cause[0] if cause else "", True

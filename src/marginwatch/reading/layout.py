@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cache
 from itertools import islice
 from pathlib import PurePosixPath
 
@@ -106,6 +107,12 @@ def _with_upper_half(row: Row, above: Row) -> Row:
 def _best_header(sheet: Sheet, source: Source, names: Names, path: str) -> Layout | None:
     best, rows_of_data, looked_at = None, 0, 0
     numeric: list[int] = []
+
+    @cache
+    def lists_numbers() -> bool:
+        """Whether it may be a table of one column, whose header can look like a line of data."""
+        return not sheet.separator or any(parse_number(row.cell(0)) for row in sheet.head)
+
     for index, candidate in _candidates(sheet, source):
         row = sheet.head[index] if index >= 0 else candidate.row
         cells = row.filled()
@@ -113,7 +120,8 @@ def _best_header(sheet: Sheet, source: Source, names: Names, path: str) -> Layou
             if (rows_of_data := rows_of_data + 1) == 3:
                 break
             continue
-        if best and sheet.separator and not source.columns and _is_unsplit(row, *candidate.below[:1]):
+        unsplit = best and not source.columns and _is_unsplit(candidate) and not lists_numbers()
+        if unsplit and (index > _SAMPLE_ROWS or not names.is_declared(candidate.headers[0].name)):
             continue
         if source.header_row is None and not sheet.keyed and _is_data(cells, source):
             continue
@@ -130,9 +138,10 @@ def _best_header(sheet: Sheet, source: Source, names: Names, path: str) -> Layou
     return best
 
 
-def _is_unsplit(*rows: Row) -> bool:
-    """Whether these are lines of data that the wrong separator left whole. Trying each as a header is slow."""
-    return all(len(cells) == 1 and _SEVERAL_CELLS.search(cells[0]) and not parse_number(cells[0]) for _, cells in rows)
+def _is_unsplit(candidate: Candidate) -> bool:
+    """Whether it and the next are lines of data that the wrong separator left whole, and not worth trying."""
+    rows = (candidate.row, *candidate.below[:1])
+    return all(len(row.cells) == 1 and _SEVERAL_CELLS.search(row.cells[0]) for row in rows)
 
 
 def _is_data(cells: list[str], source: Source) -> bool:

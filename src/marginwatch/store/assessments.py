@@ -9,11 +9,11 @@ from dataclasses import dataclass, fields
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 
-import orjson
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 from pydantic_core import from_json, to_json
 
+from marginwatch import quick_json
 from marginwatch.store.contents import pack, unpack
 from marginwatch.store.sql import among, insert, records, scalar
 from marginwatch.store.tables import RESULT_TABLES, empty_quiet_table
@@ -79,7 +79,7 @@ def add(connection: DuckDBPyConnection, header: Header, document: Json, *, quiet
     row = vars(header) | {
         "confirmed_on": confirmed_on,
         "summary": pack(to_json(document | {"parameters": []}, inf_nan_mode="null")),
-        "parameters": pack(orjson.dumps(parameters, option=orjson.OPT_SERIALIZE_NUMPY)),
+        "parameters": pack(quick_json.dumps(parameters)),
     }
     insert(connection, f"{prefix}_assessments", pa.Table.from_pylist([row]))
     notes = {change["name"]: change["message"] for change in document["changes"]["subsystems"]}

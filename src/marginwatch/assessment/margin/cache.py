@@ -24,7 +24,7 @@ _FULL_BATCH = 1000
 
 
 def stamps(config: Config, as_of: date, of_rows: Mapping[ParameterKey, str | None]) -> dict[ParameterKey, str | None]:
-    """For each parameter a digest of all that `learn` reads, given one of its rows; None where that is None.
+    """For each parameter a digest of all that `learn` reads, given a digest of its rows. None where that is None.
 
     It takes in every setting, even those that cannot matter: one forgotten here could leave an outdated green.
     """

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import orjson
 from isal import isal_zlib  # the format of zlib, seven times as fast
 from numpy.typing import NDArray
+
+from marginwatch import quick_json
 
 LEVELS = 65_000
 """Steps across a series' range. They fit 16 bits, and are far finer than a screen."""
@@ -17,7 +18,7 @@ LEVELS = 65_000
 def pack(header: Any, arrays: Mapping[str, NDArray[Any]]) -> str:
     """Base64 of: the length of a JSON text, that text, then each array byte plane by byte plane; all deflated."""
     layout = [(name, array.dtype.name, array.size) for name, array in arrays.items()]
-    text = orjson.dumps({"header": header, "layout": layout}, option=orjson.OPT_SERIALIZE_NUMPY)
+    text = quick_json.dumps({"header": header, "layout": layout})
     block = b"".join([struct.pack("<I", len(text)), text, *map(_byte_planes, arrays.values())])
     return base64.b64encode(isal_zlib.compress(block)).decode("ascii")
 
