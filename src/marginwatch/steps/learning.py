@@ -38,6 +38,10 @@ def learn_readings(
 
     def shard(part: Sequence[Parameter]) -> Shard:
         narrowed = for_parameters(replace(inputs, memory={}), part, selection.readings(part), derived)
+        if config.cluster.address:
+            # Empty columns and each row's origin would be most of what is shipped.
+            rows = narrowed.tables["measurements"].drop(columns=["file", "line", "load_id"], errors="ignore")
+            narrowed = replace(narrowed, tables={"measurements": rows.dropna(axis="columns", how="all")})
         return narrowed, cache.earlier(_keys(part))
 
     progress("Assessing margins", 0, len(parts))
