@@ -28,6 +28,8 @@ from benchmarks import standard_fleet as fleet
 COMMAND = str(Path(sys.executable).with_name("marginwatch"))
 PEER_SAMPLE = 40
 TRIES = 3
+ROUNDS = 7
+UPDATES = {"file": "a file on 1% of the parameters", "day": "a new day", "threshold": "one threshold changed"}
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,16 @@ def run(directory: Path, as_of: date = fleet.AS_OF, direct: bool = True) -> Cost
     return Cost(time.perf_counter() - start, usage.ru_maxrss / 1e6)
 
 
-def best_run(directory: Path, name: str, as_of: date = fleet.AS_OF) -> Cost:
-    """The quickest of a few runs, each on a copy of `directory` as it stands. The last copy stays, under `name`."""
-    copy, costs = directory.with_name(name), []
-    for _ in range(TRIES):
-        shutil.rmtree(copy, ignore_errors=True)
-        costs.append(run(shutil.copytree(directory, copy), as_of))
-    return min(costs, key=lambda cost: cost.seconds)
+def run_copy(directory: Path, name: str, as_of: date = fleet.AS_OF) -> Cost:
+    """A run on a copy of `directory` as it stands. The copy stays, under `name`."""
+    shutil.rmtree(copy := directory.with_name(name), ignore_errors=True)
+    shutil.copytree(directory, copy)
+    os.sync()  # or the run's first commit would wait for the copy to reach the disk
+    return run(copy, as_of)
+
+
+def best_run(directory: Path, name: str) -> Cost:
+    return min((run_copy(directory, name) for _ in range(TRIES)), key=lambda cost: cost.seconds)
 
 
 def numbers(directory: Path) -> list:
@@ -70,6 +75,11 @@ def fresh_copy(directory: Path, name: str) -> Path:
     shutil.copytree(directory / "inbox", copy / "inbox")
     shutil.copy(directory / "marginwatch.toml", copy)
     return copy
+
+
+def tighten(directory: Path) -> None:
+    settings = directory / "marginwatch.toml"
+    settings.write_text(settings.read_text().replace("lower = 6", "lower = 7", 1))
 
 
 def seconds_each(fit, series: list[pd.DataFrame]) -> float:
@@ -169,32 +179,36 @@ class Benchmark:
         print("stages: " + ", ".join(f"{name} {seconds:.1f} s" for name, seconds in spent.items()))
 
     def updates(self) -> None:
-        cold, warm, tomorrow = self.cold, self.folder / "warm", fleet.AS_OF + timedelta(days=1)
-        later = self.folder / "cold" / "inbox" / "later.csv"
-        fleet.save(fleet.new_survey(self.count), later)
-        cost = best_run(self.folder / "cold", warm.name)
-        again = fresh_copy(warm, "again")
-        run(again)
-        same = numbers(warm) == numbers(again)
-        print(f"a file on 1% of the parameters: {cost}, {self.net(cost):.2f} of the cold run; same numbers: {same}")
-        # A day with no file skips the gates' imports, so its own start-up is the stricter one to subtract.
-        idle = best_run(self.folder / "start-up", "idle", tomorrow)
-        cost = best_run(warm, "tomorrow", tomorrow)
-        strict = (cost.seconds - idle.seconds) / (cold.seconds - self.start_up.seconds)
-        shutil.rmtree(again / ".marginwatch" / "cache")
-        run(again, tomorrow)
-        same = numbers(self.folder / "tomorrow") == numbers(again)
-        print(f"a new day: {cost}, {self.net(cost):.2f} of the cold run ({strict:.2f} strictly); same numbers: {same}")
+        """Each round times every run, since a shared machine's speed drifts by more than an update costs."""
+        folder, tomorrow = self.folder, fleet.AS_OF + timedelta(days=1)
+        rounds = []
+        for _ in range(ROUNDS):
+            costs = {"cold": run_copy(self.standard, "cold"), "start-up": run_copy(folder / "one", "start-up")}
+            fleet.save(fleet.new_survey(self.count), folder / "cold" / "inbox" / "later.csv")
+            costs["file"] = run_copy(folder / "cold", "file")
+            costs["day"] = run_copy(folder / "file", "day", tomorrow)
+            costs["idle"] = run_copy(folder / "start-up", "idle", tomorrow)
+            tighten(folder / "file")
+            costs["threshold"] = run_copy(folder / "file", "threshold", tomorrow)
+            rounds.append(costs)
+        seconds = {name: np.array([costs[name].seconds for costs in rounds]) for name in rounds[0]}
+        print(", ".join(f"{name} {np.median(each):.1f} s" for name, each in seconds.items()), f"(medians of {ROUNDS})")
 
-        for directory in (warm, again):
-            settings = directory / "marginwatch.toml"
-            settings.write_text(settings.read_text().replace("lower = 6", "lower = 7", 1))
-        cost = best_run(warm, "stricter", tomorrow)
-        strict = (cost.seconds - idle.seconds) / (cold.seconds - self.start_up.seconds)
-        shutil.rmtree(again / ".marginwatch" / "cache")
-        run(again, tomorrow)
-        same = numbers(self.folder / "stricter") == numbers(again)
-        print(f"one threshold changed: {cost}, {strict:.2f} of the cold run strictly; same numbers: {same}")
+        again = fresh_copy(folder / "day", "again")
+        # With no new file a run skips the gates' imports, so the stricter start-up to subtract is an idle run's.
+        for name, start_up, day in (
+            ("file", "start-up", fleet.AS_OF),
+            ("day", "idle", tomorrow),
+            ("threshold", "idle", tomorrow),
+        ):
+            if name == "threshold":
+                tighten(again)
+            shutil.rmtree(again / ".marginwatch" / "cache", ignore_errors=True)
+            run(again, day)
+            shares = (seconds[name] - seconds[start_up]) / (seconds["cold"] - seconds["start-up"])
+            spread = f"{np.median(shares):.2f} of the cold run ({shares.min():.2f} to {shares.max():.2f})"
+            same = numbers(folder / name) == numbers(again)
+            print(f"{UPDATES[name]}: {spread}, {rounds[-1][name].gigabytes:.2f} GB; same numbers: {same}")
 
     def prefect(self) -> None:
         run(warm_up := fresh_copy(self.folder / "one", "prefect-first"), direct=False)
@@ -213,6 +227,7 @@ class Benchmark:
         cost = run(large)
         print(f"ten times the fleet: {cost}, {cost.seconds / self.cold.seconds:.1f} times the cold run")
         fleet.save(fleet.new_survey(10 * self.count), large / "inbox" / "later.csv")
+        os.sync()
         update = run(large)
         share = (update.seconds - self.start_up.seconds) / (cost.seconds - self.start_up.seconds)
         print(f"a file on 1% of those: {update}, {share:.2f} of their cold run")

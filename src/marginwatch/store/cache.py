@@ -6,9 +6,11 @@ from collections.abc import ItemsView, Iterator, MutableMapping
 from contextlib import suppress
 from pathlib import Path
 
+from isal import isal_zlib
+
 from marginwatch.workspace import replacing
 
-_CHECK_BYTES = 32
+_CHECK_BYTES = 4
 _LONGEST_KEY = 4096
 
 
@@ -89,6 +91,4 @@ def _read(path: Path) -> tuple[str, bytes] | None:
 
 
 def _checksum(key: bytes, value: bytes) -> bytes:
-    digest = hashlib.sha256(key + b"\0")
-    digest.update(value)
-    return digest.digest()
+    return isal_zlib.crc32(value, isal_zlib.crc32(key)).to_bytes(_CHECK_BYTES)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -103,6 +104,10 @@ def _catalogue(document: Json, rows: Sequence[Row], past: Past) -> str:
     return pack(header, {"colour": colours, "cause": cause_codes, "ei": _singles([cell["ei"] for cell in cells])})
 
 
+def _of_each(cells: Sequence[Json], key: str) -> list[Any]:
+    return list(map(dict.get, cells, repeat(key)))
+
+
 def _singles(values: Sequence[Any]) -> NDArray[np.float32]:
     with np.errstate(over="ignore"):
         return np.array(values, dtype=np.float64).astype(np.float32)
@@ -113,11 +118,11 @@ def _details(parameters: Sequence[Json]) -> tuple[Json, dict[str, NDArray[Any]]]
     cells = [cell for entry in parameters for cell in entry["cells"]]
     header = {
         "entries": [{**entry, "cells": None} for entry in parameters],
-        "judged": [position for position, cell in enumerate(cells) if cell.get("basis") == "judgement"],
+        "judged": [position for position, basis in enumerate(_of_each(cells, "basis")) if basis == "judgement"],
     }
-    arrays: dict[str, NDArray[Any]] = {key: _singles([cell.get(key) for cell in cells]) for key in CELL_NUMBERS}
+    arrays: dict[str, NDArray[Any]] = {key: _singles(_of_each(cells, key)) for key in CELL_NUMBERS}
     # A bound may differ from its limit only in the tenth digit, as a clock's frequency does.
-    bounds = {key: np.array([cell.get(key) for cell in cells], dtype=np.float64) for key in ("ac_lower", "ac_upper")}
+    bounds = {key: np.array(_of_each(cells, key), dtype=np.float64) for key in ("ac_lower", "ac_upper")}
     return header, arrays | bounds
 
 
