@@ -4,11 +4,12 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
+from random import Random
 
 import duckdb
 import pytest
 
-from marginwatch.store import database, engine, migrations
+from marginwatch.store import contents, database, engine, migrations
 from marginwatch.store.cache import FileCache
 from marginwatch.workspace import WorkspacePaths
 from tests.pipeline.tank import CONFIG, count, survey
@@ -116,3 +117,35 @@ def test_a_damaged_cache_entry_reads_as_absent(tmp_path):
     (entry,) = tmp_path.iterdir()
     entry.write_bytes(entry.read_bytes()[:-1])
     assert FileCache(tmp_path).get("key") is None
+
+
+def row_groups(connection, table):
+    return connection.execute(f"SELECT count(DISTINCT row_group_id) FROM pragma_storage_info('{table}')").fetchall()[0][
+        0
+    ]
+
+
+def test_a_store_takes_more_large_values_than_fit_in_the_engines_memory(tmp_path):
+    paths, random = WorkspacePaths.at(tmp_path), Random(1)
+    engine._engine().execute("SET memory_limit = '64MB'").fetchall()
+    try:
+        digests = []
+        for _ in range(24):
+            with database.connect(paths, write=True) as connection:
+                digests.append(contents.keep(connection, random.randbytes(4 << 20)))
+        with database.connect(paths) as connection:
+            assert [contents.digest_of(contents.fetch(connection, digest)) for digest in digests] == digests
+    finally:
+        engine._engine.cache_clear()
+    assert paths.database.stat().st_size < 1.3 * 24 * (4 << 20)
+
+
+def test_small_transactions_in_a_large_store_are_merged_now_and_then(tmp_path):
+    paths, groups = WorkspacePaths.at(tmp_path), []
+    with database.connect(paths, write=True) as connection:
+        contents.keep(connection, Random(1).randbytes(20 << 20))
+    for number in range(16):
+        with database.connect(paths, write=True) as connection:
+            groups.append(row_groups(connection, "raw_loads"))
+            connection.execute("INSERT INTO raw_loads (id) VALUES (?)", [number])
+    assert 3 < max(groups) < 8

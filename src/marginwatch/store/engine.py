@@ -14,6 +14,7 @@ import duckdb
 from duckdb import DuckDBPyConnection
 
 from marginwatch.errors import StoreError
+from marginwatch.store.merging import is_worth_merging
 
 OTHER_PROGRAM_WAIT_SECONDS = 5
 _OLDEST_READER = "v1.4.0"
@@ -28,10 +29,14 @@ def opened(database: Path | None, write: bool) -> Iterator[DuckDBPyConnection]:
     name = f"store_{next(_numbers)}"
     engine = _engine()
     with closing(engine.cursor()) as keeper:
+        if write:
+            keeper.execute("SET max_vacuum_tasks = 0").fetchall()
         _attach(keeper, database, name, write)
         try:
             with closing(engine.cursor()) as connection:
                 connection.execute(f"USE {name}; SET enable_progress_bar = false").fetchall()
+                if write and is_worth_merging(connection):
+                    connection.execute("RESET max_vacuum_tasks").fetchall()
                 yield connection
         finally:
             try:
