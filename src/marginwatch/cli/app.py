@@ -57,6 +57,8 @@ def marginwatch() -> None:
 def main() -> None:
     # A large fleet makes millions of lasting objects, which the default setting would scan again and again.
     gc.set_threshold(200_000, 20, 100)
+    if sys.argv[1:2] == ["run"]:
+        gc.disable()  # one run leaves next to no cycles, and its process then ends
     for stream in (sys.stdout, sys.stderr):
         # A name that the terminal's code page lacks must not end the command.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]

@@ -29,9 +29,11 @@ def learn_readings(
     map_shards: MapShards,
 ) -> Learnt:
     """`derived` are the readings that come from tensile curves, and `entries` is where the cache is kept."""
-    config, cache = inputs.config, LearntCache(entries)
+    config = inputs.config
+    with ThreadPoolExecutor(1) as digester:
+        digests, cache = digester.submit(selection.reading_digests), LearntCache(entries)
     not_in_store = dict.fromkeys(zip(derived["subsystem"], derived["parameter"], strict=True))
-    stamp = stamps(config, inputs.as_of, selection.reading_digests() | not_in_store)
+    stamp = stamps(config, inputs.as_of, digests.result() | not_in_store)
     outdated = [p for p, key in zip(config.parameters, stamp, strict=True) if not cache.is_current(key, stamp[key])]
     size = config.cluster.shard_parameters if config.cluster.address else SHARD_PARAMETERS
     parts = [outdated[start : start + size] for start in range(0, len(outdated), size)]

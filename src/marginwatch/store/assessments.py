@@ -5,6 +5,7 @@ dates, so a stretch without news keeps its first and its last assessment, howeve
 """
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
@@ -76,19 +77,22 @@ def add(connection: DuckDBPyConnection, header: Header, document: Json, *, quiet
 
     prefix = "out_quiet" if quiet else "out"
     subsystems, parameters = document["subsystems"], document["parameters"]
+    # Compressing leaves the interpreter free for the cells.
+    with ThreadPoolExecutor(1) as packer:
+        packed = packer.submit(pack, quick_json.dumps(parameters))
+        notes = {change["name"]: change["message"] for change in document["changes"]["subsystems"]}
+        names = [entry["name"] for entry in subsystems]
+        cells = _cells(header, subsystems, _SUBSYSTEM_CELL, subsystem=names, note=[notes.get(name) for name in names])
+        insert(connection, f"{prefix}_subsystem_cells", cells)
+        owners, names = [entry["subsystem"] for entry in parameters], [entry["name"] for entry in parameters]
+        cells = _cells(header, parameters, _PARAMETER_CELL, subsystem=owners, parameter=names)
+        insert(connection, f"{prefix}_parameter_cells", cells)
     row = vars(header) | {
         "confirmed_on": confirmed_on,
         "summary": pack(to_json(document | {"parameters": []}, inf_nan_mode="null")),
-        "parameters": pack(quick_json.dumps(parameters)),
+        "parameters": packed.result(),
     }
     insert(connection, f"{prefix}_assessments", pa.Table.from_pylist([row]))
-    notes = {change["name"]: change["message"] for change in document["changes"]["subsystems"]}
-    names = [entry["name"] for entry in subsystems]
-    cells = _cells(header, subsystems, _SUBSYSTEM_CELL, subsystem=names, note=[notes.get(name) for name in names])
-    insert(connection, f"{prefix}_subsystem_cells", cells)
-    owners, names = [entry["subsystem"] for entry in parameters], [entry["name"] for entry in parameters]
-    cells = _cells(header, parameters, _PARAMETER_CELL, subsystem=owners, parameter=names)
-    insert(connection, f"{prefix}_parameter_cells", cells)
 
 
 def subsystem_history(connection: DuckDBPyConnection, subsystem: str | None = None) -> list[Json]:
