@@ -28,7 +28,7 @@ from benchmarks import standard_fleet as fleet
 COMMAND = str(Path(sys.executable).with_name("marginwatch"))
 PEER_SAMPLE = 40
 TRIES = 3
-ROUNDS = 7
+ROUNDS = 15
 UPDATES = {"file": "a file on 1% of the parameters", "day": "a new day", "threshold": "one threshold changed"}
 
 
@@ -206,7 +206,9 @@ class Benchmark:
             shutil.rmtree(again / ".marginwatch" / "cache", ignore_errors=True)
             run(again, day)
             shares = (seconds[name] - seconds[start_up]) / (seconds["cold"] - seconds["start-up"])
-            spread = f"{np.median(shares):.2f} of the cold run ({shares.min():.2f} to {shares.max():.2f})"
+            spread = "{1:.2f} of the cold run (quartiles {0:.2f} and {2:.2f})".format(
+                *np.percentile(shares, [25, 50, 75])
+            )
             same = numbers(folder / name) == numbers(again)
             print(f"{UPDATES[name]}: {spread}, {rounds[-1][name].gigabytes:.2f} GB; same numbers: {same}")
 

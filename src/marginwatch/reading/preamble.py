@@ -20,7 +20,7 @@ _IN_UNITS = re.compile(
 )
 
 
-def read_preamble(rows: list[Row], sheet: str | None) -> list[PreambleLine]:
+def read_preamble(rows: Sequence[Row], sheet: str | None) -> list[PreambleLine]:
     """Lines of the forms `key: value`, `key | value`, `key | unit | value` and `key | value | unit`."""
     lines = []
     for row in rows:

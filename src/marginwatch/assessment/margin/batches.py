@@ -38,7 +38,7 @@ class Batch:
     @classmethod
     def from_bytes(cls, entry: bytes) -> "Batch | None":
         """The arrays are views of `entry`. None for another release's layout, which costs a refit and nothing more."""
-        arrays = {}
+        arrays: dict[str, np.ndarray] = {}
 
         def table(kind: Any) -> Any:
             return kind(**{field.name: arrays[f"{kind.__name__}.{field.name}"] for field in fields(kind)})
