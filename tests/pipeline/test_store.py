@@ -117,6 +117,8 @@ def test_a_damaged_cache_entry_reads_as_absent(tmp_path):
     (entry,) = tmp_path.iterdir()
     entry.write_bytes(entry.read_bytes()[:-1])
     assert FileCache(tmp_path).get("key") is None
+    entry.write_bytes(bytes(5))
+    assert dict(FileCache(tmp_path)) == {}
 
 
 def row_groups(connection, table):

@@ -87,7 +87,7 @@ def _read(path: Path) -> tuple[str, bytes] | None:
             value = file.readall()
     except OSError:
         return None
-    return (key.decode(), value) if _checksum(key, value) == checksum else None
+    return (key.decode(), value) if key and _checksum(key, value) == checksum else None
 
 
 def _checksum(key: bytes, value: bytes) -> bytes:
