@@ -21,8 +21,10 @@ def is_worth_merging(connection: DuckDBPyConnection) -> bool:
         connection,
         "SELECT used_blocks * block_size FROM pragma_database_size() WHERE database_name = current_database()",
     )
-    if not ALWAYS_BYTES < used <= NEVER_BYTES:
-        return used <= ALWAYS_BYTES
+    if used <= ALWAYS_BYTES:
+        return True
+    if used > NEVER_BYTES:
+        return False
     groups = sum(
         scalar(connection, f"SELECT count(DISTINCT row_group_id) FROM pragma_storage_info('{table}')")
         for table in _ONE_GROUP_A_TRANSACTION
