@@ -38,7 +38,7 @@ class Columns:
         """The rows of all the parts, in order. A single part is returned as it is, not copied."""
         if len(parts) == 1:
             return parts[0]
-        return cls(**{f.name: np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)})
+        return cls(**{f.name: _joined([getattr(part, f.name) for part in parts]) for f in fields(cls)})
 
 
 def constant(value: Any, length: int) -> Array:
@@ -49,6 +49,12 @@ def constant(value: Any, length: int) -> Array:
 def is_constant(column: Array) -> bool:
     """Whether the column was made by `constant`."""
     return column.strides == (0,) and len(column) > 0
+
+
+def _joined(columns: Sequence[Array]) -> Array:
+    if all(map(is_constant, columns)) and len({column[:1].tobytes() for column in columns}) == 1:
+        return constant(columns[0][0], sum(map(len, columns)))
+    return np.concatenate(columns)
 
 
 def _take(column: Array, rows: Array | slice | int) -> Array:

@@ -85,7 +85,6 @@ def _screen(residuals: Residuals, latest: Array, earliest: Array, turns: Array) 
     sample = residuals.sample
     series = sample.series
     grouped = sample.model.has_random_effects
-    standardised = residuals.within / residuals.sd
     shapes = np.array([earliest + share * (latest - earliest) for share in (0.15, 0.55, 1.0)])
     scores = []
     for shape in shapes:
@@ -96,7 +95,7 @@ def _screen(residuals: Residuals, latest: Array, earliest: Array, turns: Array) 
         if grouped.any():
             own = sample.series_groups.sum(dot(least_squares(residuals.own_fits.sums, moments)[0], moments))
             explained = np.where(grouped, own, explained)
-        score = series.sum(standardised * hinge) / np.sqrt(series.sum(hinge * hinge) - explained)
+        score = series.sum(residuals.standardised * hinge) / np.sqrt(series.sum(hinge * hinge) - explained)
         # A few residuals cannot give a large score, since the knee itself inflates their spread.
         score /= np.sqrt(np.maximum(1 - score * score / residuals.curves.residual_df, 1e-6))
         score = np.nan_to_num(score, posinf=0, neginf=0)

@@ -25,7 +25,7 @@ def diagnose(residuals: Residuals, summary: Summary) -> None:
     readings = sample.readings
     censored = series.mean(readings.censoring != 0)
     usable = ~readings.fixed_start & (readings.censoring == 0) & (np.abs(residuals.within) > 1e-12)
-    non_normal, outliers, split = _distribution(series, residuals.within / residuals.sd, usable, curves.residual_df)
+    non_normal, outliers, split = _distribution(series, residuals.standardised, usable, curves.residual_df)
     non_normal &= (censored == 0) & (curves.residual_df >= 0.7 * series.sizes)
     split &= censored == 0
     if sample.model.follows_units.any():
@@ -71,7 +71,7 @@ def _bends(residuals: Residuals) -> Array:
     bend = residuals.design[1] ** 2
     for column in residuals.design:
         bend = bend - column * series.repeat(series.mean(bend * column))
-    standardised = residuals.within / residuals.sd
+    standardised = residuals.standardised
     size = series.sum(bend * bend)
     explained = series.sum(bend * standardised) ** 2 / size
     p = extra_squares_p(explained, 1, series.sum(standardised**2) - explained, residuals.curves.residual_df - 1)

@@ -104,7 +104,7 @@ def _fit_sample(sample: Sample, options: Options, summary: Summary) -> Curves:
         summary.failed[wild] |= Diagnostic.WILD_READING
         sample = sample.with_values(value)
         plausible = _reselect(sample, declared, plausible, wild)
-        residuals = Residuals(sample, plausible.best)
+        residuals = residuals.refitted(sample, plausible.best, wild)
     turns = _watched_turns(options, summary)
     model = _models_shown(residuals, turns)
     if (changed := model != sample.facts.model).any():
@@ -114,11 +114,9 @@ def _fit_sample(sample: Sample, options: Options, summary: Summary) -> Curves:
         plausible = _reselect(sample, declared, plausible, unfitted)
     if (imputed := (summary.censored > 0) & sample.model.has_random_effects).any():
         sample, plausible = _impute(sample, declared, plausible, imputed)
-    if (changed | imputed).any():
-        residuals = Residuals(sample, plausible.best)
+    residuals = residuals.refitted(sample, plausible.best, changed | imputed)
     plausible = follow_knees(residuals, plausible, turns)
-    if plausible.best.path.is_knee.any():
-        residuals = Residuals(sample, plausible.best)
+    residuals = residuals.refitted(sample, plausible.best, plausible.best.path.is_knee)
 
     _summarise(residuals, options, summary, declared == AUTO)
     note_rate_allowance(residuals, options, summary)
@@ -153,7 +151,7 @@ def _without_free_shapes(residuals: Residuals, declared: Array) -> Residuals:
     rich = (declared == AUTO) & (best.path.is_blend | best.path.shape.astype(bool))
     lines = np.full(len(best), PATHS.code(paths.LINEAR))
     simple = _reselect(residuals.sample, lines, Plausible(best, Curves.zeros(0)), rich).best
-    return Residuals(residuals.sample, simple) if rich.any() else residuals
+    return residuals.refitted(residuals.sample, simple, rich)
 
 
 def _watched_turns(options: Options, summary: Summary) -> Array:

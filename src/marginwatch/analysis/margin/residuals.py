@@ -23,7 +23,29 @@ class Residuals:
     """One for each series."""
 
     def take(self, at: Array) -> "Residuals":
-        return Residuals(self.sample.take(at), replace(self.curves.take(at), series=np.arange(len(at))))
+        if (sample := self.sample.take(at)) is self.sample:
+            return self
+        return Residuals(sample, replace(self.curves.take(at), series=np.arange(len(at))))
+
+    def refitted(self, sample: Sample, curves: Curves, where: Array) -> "Residuals":
+        """Those of a sample and curves that differ from these only in the series marked, which are mostly few."""
+        if not where.any():
+            return self
+        found = Residuals(sample, curves)
+        at = np.flatnonzero(where)
+        part = found.take(at)
+        rows = sample.series.elements(at)
+        known = {name: _with(getattr(self, name), rows, getattr(part, name)) for name in ("age", "design", "raw")}
+        vars(found).update(known)  # where `cached_property` looks first
+        if sample.model.has_random_effects.any():
+            groups = sample.series_groups.elements(at)
+            vars(found)["own_fits"] = OwnFits(
+                sums=_with(self.own_fits.sums, groups, part.own_fits.sums),
+                coefficients=_with(self.own_fits.coefficients, groups, part.own_fits.coefficients),
+                rank=_with(self.own_fits.rank, groups, part.own_fits.rank),
+                residuals=_with(self.own_fits.residuals, rows, part.own_fits.residuals),
+            )
+        return found
 
     @cached_property
     def design(self) -> Array:
@@ -82,4 +104,16 @@ class Residuals:
         grouped = self.sample.model.has_random_effects
         if not grouped.any():
             return self.marginal
+        if grouped.all():
+            return self.own_fits.residuals
         return np.where(self.sample.series.repeat(grouped), self.own_fits.residuals, self.marginal)
+
+    @cached_property
+    def standardised(self) -> Array:
+        return self.within / self.sd
+
+
+def _with(whole: Array, places: Array, part: Array) -> Array:
+    changed = whole.copy()
+    changed[..., places] = part
+    return changed

@@ -149,6 +149,14 @@ class Fits:
         severity = acceleration.severity(self.options, at, np.asarray(stress, float))
         return np.exp(np.nan_to_num(severity) * np.nan_to_num(self.activation[at]))
 
+    def mean(self, ages: ArrayLike) -> Array:
+        """The `mean` of `band`, which alone takes a small part of the time."""
+        found = np.full((grid := self._grid(ages)).shape, np.nan)
+        at = np.flatnonzero(self.status == Status.OK)
+        with np.errstate(all="ignore"):
+            found[at] = self.summary.take(at).values(self.curves.take(self._members.starts[at]).mean(grid[at]))
+        return found
+
     def band(self, ages: ArrayLike) -> Band:
         """The mean and the bounds at ages [n, k] or [k]."""
         grid = self._grid(ages)
@@ -300,6 +308,6 @@ class Fits:
         for start in range(0, len(fitted), step):
             at = fitted[start : start + step]
             with np.errstate(all="ignore"):
-                for name, column in work(self.take(at), at).columns().items():
+                for name, column in work(self if len(at) == len(self) else self.take(at), at).columns().items():
                     result[name][at] = column
         return kind(**result)

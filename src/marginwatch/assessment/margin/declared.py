@@ -17,15 +17,17 @@ def declarations(fits: Fits, start: np.ndarray, zero_margin: np.ndarray) -> dict
     at = np.flatnonzero(np.isfinite(zero_margin) & (path_in_doubt | scatter_in_doubt))
     part = fits.take(at)
 
-    def declaring(in_doubt: np.ndarray, otherwise: np.ndarray, *, path: bool, scatter: bool) -> np.ndarray:
-        rows = np.flatnonzero(in_doubt[at])
-        ages = otherwise.copy()
-        ages[rows] = part.take(rows).as_declared(path=path, scatter=scatter).crossings(start=start[at[rows]]).bound
-        return ages
-
-    by_path = declaring(path_in_doubt, zero_margin[at], path=True, scatter=False)
-    by_scatter = declaring(scatter_in_doubt, zero_margin[at], path=False, scatter=True)
-    by_both = declaring(path_in_doubt & scatter_in_doubt, by_path, path=True, scatter=True)
+    # One search for all three declarations, since its steps cost much the same for few series as for many.
+    in_doubt = np.array([path_in_doubt, scatter_in_doubt, path_in_doubt & scatter_in_doubt])[:, at]
+    variants = [
+        part.take(in_doubt[0]).as_declared(path=True, scatter=False),
+        part.take(in_doubt[1]).as_declared(path=False, scatter=True),
+        part.take(in_doubt[2]).as_declared(path=True, scatter=True),
+    ]
+    ages = np.tile(zero_margin[at], (3, 1))
+    ages[in_doubt] = Fits.concatenate(variants).crossings(start=np.tile(start[at], (3, 1))[in_doubt]).bound
+    by_path, by_scatter, by_both = ages
+    by_both = np.where(in_doubt[2], by_both, by_path)
 
     def gains(later: float, earlier: float, last: float) -> bool:
         return last + _WORTH_SAYING * max(earlier - last, 0) < later < np.inf

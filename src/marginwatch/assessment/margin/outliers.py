@@ -104,7 +104,7 @@ def sparse_trends(fits: Fits, specs: Specifications, readings: ReadingTable) -> 
 def _outlier_line(fit: Fits, slopes: UnitSlopes, at: int, scale: float, threshold: float) -> tuple[np.ndarray, float]:
     line = np.array([slopes.age[at], slopes.gap[at] * scale, slopes.rate[at] * scale])
     ages = line[0] + _AHEAD[None] * fit.last_age
-    down, up = outlier_values(line[None], ages, fit.band(ages).mean)
+    down, up = outlier_values(line[None], ages, fit.mean(ages))
     return line, first_exhausted(ages[0], np.fmin(down - threshold, threshold - up)[0])
 
 
@@ -112,7 +112,7 @@ def _mean_at(fits: Fits, owner: np.ndarray, age: np.ndarray) -> np.ndarray:
     """The fitted mean at each reading, from a table whose steps are shortest where paths bend most."""
     present, row = np.unique(owner, return_inverse=True)
     ages = fits.last_age[present, None] * np.linspace(0, 1, _STEPS + 1) ** 2
-    means = fits.take(present).band(ages).mean
+    means = fits.take(present).mean(ages)
     step = np.minimum((_STEPS * np.sqrt(age / fits.last_age[owner])).astype(int), _STEPS - 1)
     share = (age - ages[row, step]) / (ages[row, step + 1] - ages[row, step])
     return means[row, step] + share * (means[row, step + 1] - means[row, step])

@@ -1,14 +1,15 @@
 """The fit of each parameter's population, whatever today's date: the costly part of an assessment."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from marginwatch.analysis.columns import Columns
+from marginwatch.analysis.columns import Columns, constant, is_constant
 from marginwatch.analysis.margin import Readings, Settings, fit_many
 from marginwatch.analysis.margin.index import clearance, half_sample_mode
 from marginwatch.analysis.margin.prediction import Prediction
@@ -19,7 +20,7 @@ from marginwatch.assessment.margin.declared import declarations
 from marginwatch.assessment.margin.outliers import find_outliers, sparse_trends
 from marginwatch.assessment.margin.readings import NO_LABEL, ReadingTable
 from marginwatch.assessment.margin.specifications import Specifications, acceleration_of
-from marginwatch.assessment.margin.track_record.populations import track_records
+from marginwatch.assessment.margin.track_record.populations import track_records, without_last_surveys
 from marginwatch.assessment.margin.typical_unit import typical_lives
 from marginwatch.schemas.config.margin import Parameter
 from marginwatch.schemas.document.common import JsonObject
@@ -29,7 +30,11 @@ _DERIVED = {"lower", "upper", "acceleration"}
 _PASSED_ON = [f.name for f in fields(Settings) if f.name in Parameter.model_fields.keys() - _DERIVED]
 settings_that_matter = attrgetter(*_PASSED_ON, "recent_rate", "initial_from")
 
-_STATISTICS = {"mean": np.mean, "median": np.median, "mode": half_sample_mode}
+_STATISTICS: dict[str, Callable[[np.ndarray], Any]] = {
+    "mean": lambda values: values.sum() / len(values),  # as np.mean, in a third of the time
+    "median": np.median,
+    "mode": half_sample_mode,
+}
 # A value at age zero whose standard error passes this share of the margin is too loose a scale for the index.
 _LOOSE_INITIAL = 0.1
 _CLEAR_TREND = 0.025
@@ -94,7 +99,8 @@ class PopulationFits:
 
 def fit_populations(parameters: Sequence[Parameter], specs: Specifications, readings: ReadingTable) -> PopulationFits:
     """Fit `readings`, which holds only the readings in use."""
-    fits = _fit(parameters, specs, readings)
+    split = without_last_surveys(parameters, specs, readings)
+    fits, earlier_fits = _fit(parameters, specs, readings, split.earlier)
     first = np.nan_to_num(fits.first_age)
     last = np.nan_to_num(fits.last_age)
     at = fits.predict(np.column_stack([np.zeros(len(first)), first, last]))
@@ -121,7 +127,7 @@ def fit_populations(parameters: Sequence[Parameter], specs: Specifications, read
     sample_mean, sample_sd = _mean_and_sd(
         readings.take((fits.status == Status.SPARSE)[readings.owner]), len(parameters)
     )
-    records = track_records(parameters, specs, readings, _fit)
+    records = track_records(parameters, specs, split, earlier_fits)
     figures = FitFigures(
         as_built=_as_built(parameters, readings),
         sample_mean=sample_mean,
@@ -162,12 +168,19 @@ def fit_populations(parameters: Sequence[Parameter], specs: Specifications, read
     return PopulationFits(fits, figures, notes)
 
 
-def _fit(parameters: Sequence[Parameter], specs: Specifications, rows: ReadingTable) -> Fits:
-    readings = Readings(
-        rows.owner, rows.age, rows.value,
-        unit=_codes(rows.serial), lot=_codes(rows.lot), censoring=rows.censoring, stress=rows.stress, latest=rows.latest
-    )  # fmt: skip
-    return fit_many(readings, list(map(_settings, parameters, plain(specs.lower), plain(specs.upper))))
+def _fit(parameters: Sequence[Parameter], specs: Specifications, *tables: ReadingTable) -> list[Fits]:
+    """The fits of each table. They are made in one batch, since a small batch costs nearly as much as a larger one."""
+    count = len(parameters)
+    parts = [
+        Readings(
+            rows.owner + number * count, rows.age, rows.value, unit=_codes(rows.serial), lot=_codes(rows.lot),
+            censoring=rows.censoring, stress=rows.stress, latest=rows.latest,
+        )
+        for number, rows in enumerate(tables)
+    ]  # fmt: skip
+    settings = list(map(_settings, parameters, plain(specs.lower), plain(specs.upper)))
+    fits = fit_many(Readings.concatenate(parts), settings * len(tables))
+    return [fits.take(np.arange(count) + number * count) for number in range(len(tables))]
 
 
 def _ends_at_mean_pace(at: Prediction, specs: Specifications, first: np.ndarray, last: np.ndarray) -> np.ndarray:
@@ -196,22 +209,23 @@ def _shared_settings(
 
 def _codes(hashes: np.ndarray) -> np.ndarray:
     """Whole numbers in the order of the hashes, so that neither the rows' order nor other parameters affect a fit."""
-    named = hashes != NO_LABEL
-    codes = np.full(len(hashes), -1, np.int64)
-    codes[named] = np.searchsorted(np.unique(hashes[named]), hashes[named])
-    return codes
+    if is_constant(hashes) and hashes[0] == NO_LABEL:
+        return constant(np.int64(-1), len(hashes))
+    codes, distinct = pd.factorize(hashes, sort=True)
+    return codes - np.count_nonzero(distinct == NO_LABEL)  # no hash is less than NO_LABEL, which so becomes -1
 
 
 def _as_built(parameters: Sequence[Parameter], readings: ReadingTable) -> np.ndarray:
-    new = readings.take(readings.age == 0)
-    edges = np.searchsorted(new.owner, np.arange(len(parameters) + 1)).tolist()
+    new = np.flatnonzero(readings.age == 0)
+    owner = readings.owner[new]
+    edges = np.searchsorted(owner, np.arange(len(parameters) + 1)).tolist()
     # A statistic of limits of detection would be biased. The fit allows for them.
-    censored = np.bincount(new.owner[new.censoring != 0], minlength=len(parameters)) > 0
-    values = new.value[np.lexsort((new.value, new.owner))]
+    censored = np.bincount(owner[readings.censoring[new] != 0], minlength=len(parameters)) > 0
+    values = readings.value[new]
     found = np.full(len(parameters), np.nan)
     for index, parameter in enumerate(parameters):
         if edges[index] < edges[index + 1] and not censored[index]:
-            found[index] = _STATISTICS[parameter.initial_from](values[edges[index] : edges[index + 1]])  # type: ignore[operator]
+            found[index] = _STATISTICS[parameter.initial_from](np.sort(values[edges[index] : edges[index + 1]]))
     return found
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from marginwatch.schemas.config.margin import Parameter
 NO_LABEL = np.uint64(0)
 _MICROSECONDS_A_DAY = 86_400e6
 _DATES = {"day": "date", "built": "built", "received": "received"}
+_TWINS = {"as_read": "value", "serial": "label"}
 _UNTIL_CLASSIFIED = {
     "renewed": np.nan,
     "season": 0.0,
@@ -79,6 +81,12 @@ class ReadingTable(Columns):
     """From a test at more than the stress of service."""
     season: np.ndarray
     """What `in_worst_season` has added to `value` and `as_read`."""
+
+    def take(self, rows: np.ndarray | slice | int) -> Self:
+        """Most readings are as read, and most serials their labels. Such twins are then one array, and stay so."""
+        twins = {name: first for name, first in _TWINS.items() if getattr(self, name) is getattr(self, first)}
+        taken = Columns.take(replace(self, **dict.fromkeys(twins, constant(0, len(self)))), rows)
+        return replace(taken, **{name: getattr(taken, first) for name, first in twins.items()})
 
     @classmethod
     def of(cls, frame: pd.DataFrame, parameters: Sequence[Parameter], specs: Specifications) -> "ReadingTable":

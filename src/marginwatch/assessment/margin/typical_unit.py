@@ -22,7 +22,7 @@ def typical_lives(fits: Fits, specs: Specifications, has_trend: np.ndarray) -> n
     rows = np.arange(len(chosen))
     ages = fits.last_age[:, None] * np.concatenate([_AMONG_READINGS, _BEYOND_READINGS])
     for _ in range(_REFINEMENTS):
-        mean = fits.band(ages).mean
+        mean = fits.mean(ages)
         room = clearance(mean, mean, specs.lower[chosen, None], specs.upper[chosen, None])
         crosses = (room[:, :-1] > 0) & (room[:, 1:] <= 0)
         step = crosses.argmax(axis=1)

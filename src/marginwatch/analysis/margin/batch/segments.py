@@ -69,7 +69,10 @@ def dense_rank(first: Array, *others: Array) -> Array:
     for column in others:
         if not len(column) or (column == column[0]).all():
             continue
-        if column.dtype.kind == "f" and not np.isnan(column).any():
+        new_key = key[1:] != key[:-1]
+        if (key[1:] >= key[:-1]).all() and (new_key | (column[1:] >= column[:-1])).all():
+            key = np.r_[0, np.cumsum(new_key | (column[1:] != column[:-1]))]
+        elif column.dtype.kind == "f" and not np.isnan(column).any():
             # Complex numbers sort by their real part first, so this is one sort of rows that are nearly in order.
             pairs = np.empty(len(key), complex)
             pairs.real = key

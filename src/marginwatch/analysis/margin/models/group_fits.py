@@ -33,7 +33,10 @@ class OwnFits:
     @classmethod
     def of(cls, sample: Sample, x: Array, value: Array) -> "OwnFits":
         rows = sample.group_rows
-        sums = gram(rows, x, x)
+        sums = np.empty((len(x), len(x), len(rows)))
+        sums[0, 0] = rows.sizes  # The first column is all ones.
+        sums[0, 1:] = sums[1:, 0] = rows.sum(x[1:])
+        sums[1:, 1:] = gram(rows, x[1:], x[1:])
         coefficients, rank = matrices.least_squares(sums, rows.sum(x * value))
         return cls(sums, coefficients, rank, value - dot(x, rows.repeat(coefficients)))
 

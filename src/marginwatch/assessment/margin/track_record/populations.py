@@ -1,6 +1,6 @@
 """The track record of a sampled population's tolerance bound."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,24 +9,23 @@ from marginwatch.analysis.margin.summary import Status
 from marginwatch.assessment.margin.readings import ReadingTable
 from marginwatch.assessment.margin.specifications import Specifications
 from marginwatch.assessment.margin.track_record.scoring import Forecast, TrackRecords, score
-from marginwatch.assessment.margin.track_record.surveys import LATER_SURVEYS, hold_back
+from marginwatch.assessment.margin.track_record.surveys import LATER_SURVEYS, Split, hold_back
 from marginwatch.schemas.config.margin import Parameter
 
-Fit = Callable[[Sequence[Parameter], Specifications, ReadingTable], Fits]
 
-
-def track_records(
-    parameters: Sequence[Parameter], specs: Specifications, readings: ReadingTable, fit: Fit
-) -> TrackRecords:
-    """Forecast each parameter without its last surveys, and score those. `readings` are those in use."""
+def without_last_surveys(parameters: Sequence[Parameter], specs: Specifications, readings: ReadingTable) -> Split:
+    """`readings` are those in use."""
     # An accelerated test's ages are not those of service, and the sample minimum promises nothing.
-    split = hold_back(readings, np.isnan(specs.use_stress) & np.array([p.bound != "minimum" for p in parameters]))
-    fits = fit(parameters, specs, split.earlier)
+    return hold_back(readings, np.isnan(specs.use_stress) & np.array([p.bound != "minimum" for p in parameters]))
+
+
+def track_records(parameters: Sequence[Parameter], specs: Specifications, split: Split, fits: Fits) -> TrackRecords:
+    """Score the later readings of `split` against the `fits` of its earlier ones."""
     owner = split.later.owner
     has_forecast = ((fits.status == Status.OK) & ~fits.one_age)[owner]
     band = np.full((3, len(owner)), np.nan)
     band[:, has_forecast] = _band_at(fits, owner[has_forecast], split.later.age[has_forecast])
-    level = fits.band(np.nan_to_num(fits.first_age + fits.last_age)[:, None] / 2).mean[owner, 0]
+    level = fits.mean(np.nan_to_num(fits.first_age + fits.last_age)[:, None] / 2)[owner, 0]
     forecast = Forecast(split.later.value, band[0], band[1], band[2], level, fits.noise_sd[owner])
     return score(split, forecast, specs, np.array([parameter.coverage for parameter in parameters]))
 

@@ -31,11 +31,12 @@ def classify_populations(
     unnamed = np.bincount(readings.owner[readings.label == NO_LABEL], minlength=count)
     named = np.bincount(readings.owner, minlength=count) - unnamed
 
-    in_use = readings.take(readings.fitted & (named == 0)[readings.owner])
-    repeats = (np.diff(in_use.owner) == 0) & (np.diff(in_use.age) == 0) & (np.diff(in_use.life) == 0)
+    in_use = np.flatnonzero(readings.fitted & (named == 0)[readings.owner])
+    owner, age, life = (column[in_use] for column in (readings.owner, readings.age, readings.life))
+    repeats = (np.diff(owner) == 0) & (np.diff(age) == 0) & (np.diff(life) == 0)
     in_service = np.isnan(specs.use_stress)
-    one_series = (named == 0) & in_service & (np.bincount(in_use.owner[1:][repeats], minlength=count) == 0)
-    tested = in_use.take(one_series[in_use.owner] & (in_use.life == 0) & (in_use.censoring == 0))
+    one_series = (named == 0) & in_service & (np.bincount(owner[1:][repeats], minlength=count) == 0)
+    tested = readings.take(in_use[one_series[owner] & (life == 0) & (readings.censoring[in_use] == 0)])
     runs_together = residuals_run_together(tested.owner, tested.age, tested.value, count)
 
     rules = (
