@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
+from itertools import pairwise
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Stretches = Sequence[tuple[int, slice]]
+"""Runs of consecutive rows, each with the number of the table that it is in."""
 
 
 class Columns:
@@ -40,6 +43,24 @@ class Columns:
             return parts[0]
         return cls(**{f.name: _joined([getattr(part, f.name) for part in parts]) for f in fields(cls)})
 
+    @classmethod
+    def spliced(cls, parts: Sequence[Self], stretches: Stretches) -> Self:
+        """The stretches end to end. Every row is copied once."""
+        columns = {f.name: [getattr(part, f.name) for part in parts] for f in fields(cls)}
+        return cls(**{name: np.concatenate([own[n][rows] for n, rows in stretches]) for name, own in columns.items()})
+
+
+def stretches_of(part: Array, row: Array) -> Stretches:
+    """Those that give row `row[i]` of table `part[i]` as their row `i`."""
+    breaks = np.flatnonzero(np.r_[True, (np.diff(part) != 0) | (np.diff(row) != 1), True]).tolist()
+    return [(int(part[start]), slice(int(row[start]), int(row[end - 1]) + 1)) for start, end in pairwise(breaks)]
+
+
+def of_members(stretches: Stretches, counts: Sequence[Array]) -> Stretches:
+    """The same in tables of members, where each row of table `n` owns the next `counts[n][row]` members."""
+    edges = [np.r_[0, np.cumsum(each)] for each in counts]
+    return [(number, slice(edges[number][rows.start], edges[number][rows.stop])) for number, rows in stretches]
+
 
 def constant(value: Any, length: int) -> Array:
     """A read-only column that costs no memory and nothing to reorder: most optional columns are absent."""
@@ -60,4 +81,4 @@ def _joined(columns: Sequence[Array]) -> Array:
 def _take(column: Array, rows: Array | slice | int) -> Array:
     if is_constant(column) and isinstance(rows, np.ndarray) and rows.ndim == 1:
         return constant(column[0], len(rows))
-    return column[rows] if isinstance(rows, slice | int) or column.ndim == 1 else column.take(rows, axis=0)
+    return column[rows] if isinstance(rows, slice | int) or not column.flags.c_contiguous else column.take(rows, axis=0)

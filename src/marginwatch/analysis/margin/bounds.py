@@ -78,11 +78,11 @@ class Bounds:
         self.between_limit = variance_limit(df, confidence)[kind, None]
         self.within_upper_limit = variance_limit(within_df, confidence)[kind, None]
         self.within_lower_limit = variance_limit(within_df, 1 - confidence)[kind, None]
-        self.factor_series = noncentral_t.factor_series(df, confidence)[:, kind, None]
+        self.factor_series = noncentral_t.factor_series(df, confidence).take(kind, axis=1)[..., None]
 
     def at(self, ages: Array) -> Envelope:
         best = self.members.starts
-        x = self.curves.at(np.repeat(ages, self.members.sizes, axis=0))
+        x = self.curves.at(self._for_each_curve(ages))
         centre = linear_form(self.curves.coefficients, *x)
         growth = self.members.repeat(self.growth)[:, None]
         mean_variance = np.maximum(quadratic_form(self.curves.covariance, *x), 0) / growth
@@ -105,16 +105,20 @@ class Bounds:
         else:
             below = above = distance(z)
         loss = centre - self.start
-        distance_ahead = np.where(loss < 0, below, above)[best]
-        estimates = np.array([z * sd, z * sd])
-        for_rates = np.zeros((2, *centre.shape))
+        distance_ahead = np.where(loss[best] < 0, below[best], above[best])
+        estimates = np.array([self.z * sd[best]] * 2)
+        for_rates = np.zeros(estimates.shape)
         if self.summary.rate_allowance.any():
-            for_rates, shown = self._for_rates(ages, loss)
-            below, above = np.hypot([below, above], for_rates)
-            estimates = np.hypot(estimates, shown)
+            whole, shown = self._rate_shares(ages)
+            losses = np.maximum(-loss, 0), np.maximum(loss, 0)
+            share = self._for_each_curve(whole)
+            below = _root_sum(below, share * losses[0])
+            above = _root_sum(above, share * losses[1])
+            for_rates = np.array([whole * lost[best] for lost in losses])
+            estimates = _root_sum(estimates, np.array([shown * lost[best] for lost in losses]))
         lowest = -self._worst(below - centre)
         highest = self._worst(centre + above)
-        limits = np.array([lowest, (centre - estimates[0])[best], (centre + estimates[1])[best], highest])
+        limits = np.array([lowest, centre[best] - estimates[0], centre[best] + estimates[1], highest])
         if (ranked := np.isfinite(self.summary.offsets[:, 0])).any():
             found = self._from_order_statistics(
                 centre, np.array([sd_limit, sd, sd, sd_limit])[:, best], for_mean * self.confidence_left
@@ -134,27 +138,30 @@ class Bounds:
             sd=sd[best],
             mean_variance=mean_variance[best],
             distance=distance_ahead,
-            for_rates=for_rates[:, best],
+            for_rates=for_rates,
             below=centre[best] - below[best] - lowest,
             above=highest - centre[best] - above[best],
         )
 
+    def _for_each_curve(self, table: Array) -> Array:
+        """[series, k] to [curves, k], with the curves adjacent in memory: NumPy is slow along a short axis."""
+        return self.members.repeat(table.T).T
+
     def _worst(self, limits: Array) -> Array:
         """The highest of each series' curves, where one that is fading out counts for only part of its lead."""
-        own = np.repeat(limits[self.members.starts], self.members.sizes, axis=0)
+        own = self._for_each_curve(limits[self.members.starts])
         lead = np.where(self.weight > 0, self.weight * (limits - own), 0)
-        return np.maximum.reduceat(own + lead, self.members.starts)
+        return self.members.max((own + lead).T).T
 
-    def _for_rates(self, ages: Array, loss: Array) -> Array:
-        """The allowance for the spread of rates, and the part that is shown. Each is [below and above, curves, k]."""
+    def _rate_shares(self, ages: Array) -> tuple[Array, Array]:
+        """The allowance for the spread of rates, and the part that is shown, as shares [series, k] of the loss."""
         place = np.interp(ages / self.best.span[:, None], RATE_AGES, np.arange(len(RATE_AGES)))
         before = np.minimum(np.nan_to_num(place).astype(int), len(RATE_AGES) - 2)
         whole, shown = (
             np.take_along_axis(table, before, 1) + (place - before) * np.take_along_axis(np.diff(table), before, 1)
             for table in (self.summary.rate_allowance, self.summary.rate_skew)
         )
-        shares = np.array([shown + (whole - shown) / np.sqrt(self.growth)[:, None], shown])
-        return np.repeat(shares, self.members.sizes, axis=1)[:, None] * np.maximum([-loss, loss], 0)
+        return shown + (whole - shown) / np.sqrt(self.growth)[:, None], shown
 
     def _population_sd(self, first: Array, second: Array) -> tuple[Array, Array, Array]:
         """The sd, its upper confidence limit, and the share of that doubt which comes from the mean square between.
@@ -186,6 +193,11 @@ class Bounds:
         last_sd, last_limit, _ = self._population_sd(*self.curves.at(self.members.repeat(self.best.span)[:, None]))
         gained = self.z * np.maximum(sds - np.array([last_limit, last_sd, last_sd, last_limit])[:, best], 0)
         return limits + np.array([-1, -1, 1, 1])[:, None, None] * np.where(free, gained, 0)
+
+
+def _root_sum(a: Array, b: Array) -> Array:
+    """As `np.hypot` in a third of the time. On the model's scale no square overflows."""
+    return np.sqrt(a * a + b * b)
 
 
 def _with_threshold_doubt(estimate: Array, bound: Array, allowance: Array) -> Array:

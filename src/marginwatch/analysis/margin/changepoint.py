@@ -10,7 +10,7 @@ import numpy as np
 
 from marginwatch.analysis.columns import Array
 from marginwatch.analysis.margin import paths
-from marginwatch.analysis.margin.batch.matrices import dot, least_squares
+from marginwatch.analysis.margin.batch.matrices import dot, least_squares, moments_of
 from marginwatch.analysis.margin.curve_fitting import fit_curves
 from marginwatch.analysis.margin.curves import Curves, Plausible
 from marginwatch.analysis.margin.profile import fit_path
@@ -89,7 +89,7 @@ def _screen(residuals: Residuals, latest: Array, earliest: Array, turns: Array) 
     scores = []
     for shape in shapes:
         hinge = np.maximum(residuals.age - series.repeat(paths.knee_age(shape)), 0)
-        moments = sample.group_rows.sum(residuals.design * hinge)
+        moments = moments_of(residuals.design, hinge, sample.group_rows)
         pooled = sample.series_groups.sum(moments)
         explained = dot(pooled, pooled) / series.sizes
         if grouped.any():

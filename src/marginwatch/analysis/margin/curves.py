@@ -74,6 +74,16 @@ class Curves(Columns):
     def fitted(self) -> Array:
         return np.isfinite(self.deviance)
 
+    @property
+    def has_slope(self) -> Array:
+        """[curves, 2]: whether the path has its first, and its second, column of age."""
+        return self.basis[:, [1, 4]] != 0
+
+    @property
+    def ends(self) -> Array:
+        """[curves, 2]: age zero and the last age."""
+        return self.span[:, None] * [0, 1]
+
     def renumbered(self, series: Array) -> Self:
         """Curves of a part of a sample, as curves of the whole; `series` says which part."""
         return replace(self, series=series[self.series])

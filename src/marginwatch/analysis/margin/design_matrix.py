@@ -4,6 +4,7 @@ A `basis`, [series, 5], holds what that takes: the first column's mean and scale
 the first, and scale. A column that adds nothing has a scale of NaN, and one that the path lacks a scale of 0.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,14 +51,14 @@ class DesignMatrix:
 
 def columns_at(path: Array, shape: Array, basis: Array, age: Array) -> tuple[Array, Array]:
     """The two orthonormal columns of each row's path at its scaled ages [rows, k]; zero where it has fewer."""
-    raw = np.zeros((2, *age.shape))
+    raw = np.zeros_like(age, float), np.zeros_like(age, float)
     for each, rows in PATHS.present(path):
         for k, column in enumerate(each.columns(age[rows], shape[rows, None])):
-            raw[k, rows] = column
+            raw[k][rows] = column
     return orthonormal(raw, basis.T[:, :, None])
 
 
-def orthonormal(raw: Array, basis: Array) -> tuple[Array, Array]:
+def orthonormal(raw: Sequence[Array] | Array, basis: Array) -> tuple[Array, Array]:
     mean, scale, second_mean, overlap, second_scale = basis
     first = (raw[0] - mean) * scale
     return first, (raw[1] - second_mean - overlap * first) * second_scale

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from marginwatch.analysis.columns import Array
+from marginwatch.analysis.columns import Array, constant
 from marginwatch.analysis.margin import imputation, order_statistics, paths
 from marginwatch.analysis.margin.batch.segments import Segments, blocks
 from marginwatch.analysis.margin.changepoint import follow_knees
@@ -57,10 +57,12 @@ def fit_many(readings: Readings, settings: Sequence[Settings]) -> Fits:
     summary.fill(obstacle=Obstacle.FEW_READINGS, needed=options.min_readings)
     rows = Segments(summary.n.astype(np.int64))
     order = np.argsort(given.series, kind="stable")
-    has_units = np.bincount(given.series, given.unit >= 0, len(settings)) > 0
+    has_units = np.zeros(len(settings), bool)
+    has_units[given.series[given.unit >= 0]] = True
     parts = [Curves.zeros(0)]
     for at in _blocks_alike(rows.sizes, has_units):
-        part = replace(given.take(order[rows.elements(at)]), series=np.repeat(np.arange(len(at)), rows.sizes[at]))
+        part = replace(given, series=constant(0, len(given))).take(order[rows.elements(at)])
+        part = replace(part, series=np.repeat(np.arange(len(at)), rows.sizes[at]))
         found = summary.take(at)
         parts.append(_fit_block(part, options[at], found).renumbered(at))
         summary.put(at, found)

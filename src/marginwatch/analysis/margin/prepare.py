@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from marginwatch.analysis.columns import Array
+from marginwatch.analysis.columns import Array, constant
 from marginwatch.analysis.margin import acceleration
 from marginwatch.analysis.margin.batch.segments import Segments, dense_rank, numbered_by_content
 from marginwatch.analysis.margin.inputs import Options, Readings
@@ -54,7 +54,7 @@ def prepare(given: Readings, options: Options, summary: Summary) -> Sample:
 
 def _usable_columns(given: Readings, series: Segments, options: Options, summary: Summary) -> tuple[Array, ...]:
     """Age, scaled value, severity and side of censoring. A series with an impossible entry is noted, and blanked."""
-    severity = np.zeros(len(given))
+    severity = constant(0.0, len(given))
     if np.isfinite(options.use_stress).any():
         severity = np.where(given.age > 0, acceleration.severity(options, given.series, given.stress), 0)
     value, side = _scaled_values(given, series, options, summary)
@@ -81,8 +81,9 @@ def _scaled_values(given: Readings, series: Segments, options: Options, summary:
     value = given.value * series.repeat(sign)
     if logarithmic.any():
         value = np.where(series.repeat(logarithmic), np.log(np.abs(value)), value)
-    centre = series.min(value) / 2 + series.max(value) / 2
-    half_range = series.max(value) / 2 - series.min(value) / 2
+    low, high = series.min(value) / 2, series.max(value) / 2
+    centre = low + high
+    half_range = high - low
     varies = half_range > 1e-15 * np.abs(centre)
     summary.fill(sign=sign, logarithmic=logarithmic, centre=centre, scale=np.where(varies, half_range, 0))
     value = (value - series.repeat(centre)) / series.repeat(np.where(varies, half_range, np.inf))
@@ -93,8 +94,10 @@ def _fixed_starts(series: Segments, age: Array, value: Array, side: Array) -> Ar
     """Three or more equal readings at age zero, as when a change from new is recorded."""
     start = age == 0
     starts = series.sum(start)
-    tied = series.max(np.where(start, value, -np.inf)) == series.min(np.where(start, value, np.inf))
-    tied &= (starts >= 3) & (series.sizes - starts >= 4) & (series.sum(start & (side != 0)) == 0)
+    new = np.flatnonzero(start)
+    at_start = Segments(starts[starts > 0])
+    tied = (starts >= 3) & (series.sizes - starts >= 4)
+    tied[starts > 0] &= (at_start.max(value[new]) == at_start.min(value[new])) & ~at_start.max(side[new] != 0)
     return start & series.repeat(tied)
 
 

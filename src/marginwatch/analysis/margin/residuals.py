@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from marginwatch.analysis.columns import Array
-from marginwatch.analysis.margin.batch.matrices import apply, dot, from_triangles
+from marginwatch.analysis.margin.batch.matrices import apply, dot, from_triangles, path_at
 from marginwatch.analysis.margin.curves import Curves
 from marginwatch.analysis.margin.design_matrix import orthonormal
 from marginwatch.analysis.margin.models.group_fits import OwnFits
@@ -70,7 +70,7 @@ class Residuals:
     @cached_property
     def raw(self) -> Array:
         """From the population's mean path, taking a censored reading at its limit."""
-        return self.sample.readings.value - dot(self.design, self.sample.series.repeat(self.curves.coefficients.T))
+        return self.sample.readings.value - path_at(self.design, self.curves.coefficients.T, self.sample.series)
 
     @cached_property
     def sd(self) -> Array:

@@ -210,21 +210,22 @@ class Fits:
         grid = self._column(ages)
         answer = np.full(len(self), np.nan)
 
-        def clears(at: Array, more: Array) -> Array:
+        def clears(fits: Fits, at: Array, more: Array) -> Array:
             with np.errstate(all="ignore"):
-                found = self.take(at)._bounds(more).at(grid[at])
+                found = fits._bounds(more).at(grid[at])
             return prediction.room(found.lower, found.upper, low[at], high[at])[:, 0] > 0
 
         at = np.flatnonzero((self.status == Status.OK) & np.isfinite(grid[:, 0]))
         for more, verdict, settled in ((0, 0, True), (_MOST_SAMPLES, np.inf, False)):
             if len(at):
                 answer[at] = verdict
-                at = at[clears(at, np.full(len(at), more)) != settled]
+                at = at[clears(self.take(at), at, np.full(len(at), more)) != settled]
+        unsettled = self.take(at)
         few = np.zeros(len(at))
         enough = few + _MOST_SAMPLES
         while (enough - few > 1).any():
             middle = (few + enough) / 2
-            clear = clears(at, middle)
+            clear = clears(unsettled, at, middle)
             few = np.where(clear, few, middle)
             enough = np.where(clear, middle, enough)
         answer[at] = enough

@@ -55,7 +55,7 @@ def _for_survey_offsets(residuals: Residuals, level: Array) -> Array:
     totals = np.bincount(sample.survey_index, residuals.within)
     between = surveys.sum(totals**2 / sample.survey_sizes)[:, None]
     within = np.maximum(sample.series.sum(residuals.within**2)[:, None] - between, 1e-6 * between)
-    between_df = np.minimum(surveys.sizes - 1 - (best.basis[:, [1, 4]] != 0).sum(axis=1), best.residual_df)[:, None]
+    between_df = np.minimum(surveys.sizes - 1 - best.has_slope.sum(axis=1), best.residual_df)[:, None]
     size = (surveys.sum(sample.survey_sizes**2) / sample.series.sizes)[:, None]
     ratio = 1 + size * _SURVEY_OFFSETS**2
     deviance = between_df * np.log(ratio) + best.residual_df[:, None] * np.log(within + between / ratio)
@@ -73,7 +73,7 @@ def _every_unit_p(residuals: Residuals) -> Array:
     p = np.full(len(best), np.nan)
     if len(at):
         part = residuals.take(at)
-        own = of_own_paths(part, *part.curves.mean(part.curves.span[:, None] * [0, 1]).T)
+        own = of_own_paths(part)
         weakest = np.full(len(at), np.inf)
         np.minimum.at(weakest, own.series, own.loss / np.sqrt(own.noise * part.curves.lack_of_fit[own.series]))
         p[at] = np.where(

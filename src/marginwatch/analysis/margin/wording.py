@@ -1,6 +1,8 @@
-"""A fit in words: the model, why there is none, and the eachs about it."""
+"""A fit in words: the model, why there is none, and the cautions about it."""
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -87,6 +89,7 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+@lru_cache(maxsize=64)
 def _percent(share: float) -> str:
     return f"{100 * share:.6g}%"
 
@@ -126,13 +129,13 @@ def describe(summary: Summary, options: Options, i: int, paths: list[str]) -> st
         text += f" (the bound also allows for {', '.join(paths[1:])})"
     text += f"; {'lognormal' if summary.logarithmic[i] else 'normal'} scatter"
     text += " that grows with age" * model.has_growing_scatter
-    text += ", allowing for skewed rates; " if summary.rate_allowance[i].any() else "; "
+    text += ", allowing for skewed rates; " if any(summary.rate_allowance[i].tolist()) else "; "
     text += model.description.format(readings=readings, units=_count(int(summary.units[i]), "unit"), lots=lots)
     if lots > 1 and "{lots}" not in model.description:
         text += f", from {lots} lots{'' if model.has_random_effects else ' pooled'}"
     if summary.censored[i]:
         text += f", {summary.censored[i]:,} beyond a limit of detection"
-    if not np.isnan(activation := summary.activation[i]):
+    if not math.isnan(activation := summary.activation[i]):
         law = (
             "Arrhenius law, {:.3g} eV, to {:g} °C"
             if options.acceleration[i] == "arrhenius"

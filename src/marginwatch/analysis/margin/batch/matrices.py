@@ -18,6 +18,21 @@ def dot(a: Array, b: Array) -> Array:
     return total
 
 
+def path_at(columns: Array, coefficients: Array, segments: Segments) -> Array:
+    """`dot` of a design matrix, whose first column is all ones, with the coefficients of each element's segment."""
+    total = segments.repeat(coefficients[0])
+    for column, own in zip(columns[1:], coefficients[1:], strict=True):
+        term = segments.repeat(own)
+        term *= column
+        total += term
+    return total
+
+
+def moments_of(columns: Array, values: Array, segments: Segments) -> Array:
+    """Each segment's sum of each such column times the values."""
+    return np.array([segments.sum(values), *(segments.sum(column * values) for column in columns[1:])])
+
+
 def apply(matrix: Array, vector: Array) -> Array:
     return dot(matrix.swapaxes(0, 1), vector)
 
@@ -137,11 +152,11 @@ def from_triangles(triangles: Array) -> Array:
 
 def linear_form(vectors: Array, first: Array, second: Array) -> Array:
     """x'v for x = (1, first, second), with vectors [n, 3] and the others [n, k]."""
-    a, b, c = vectors.T[:, :, None]
+    a, b, c = vectors.T.copy()[:, :, None]
     return a + b * first + c * second
 
 
 def quadratic_form(triangles: Array, first: Array, second: Array) -> Array:
     """x'Mx for the same x, with M as lower triangles [n, 6]."""
-    aa, ab, bb, ac, bc, cc = triangles.T[:, :, None]
+    aa, ab, bb, ac, bc, cc = triangles.T.copy()[:, :, None]
     return aa + first * (2 * ab + bb * first) + second * (2 * (ac + bc * first) + cc * second)

@@ -38,5 +38,5 @@ class Registry(Generic[_Member]):
 
     def present(self, codes: Array) -> Iterator[tuple[_Member, Array]]:
         """Each member that occurs among the codes, and where."""
-        for code in np.unique(codes).tolist():
+        for code in np.flatnonzero(np.bincount(codes)).tolist():
             yield self.members[code], np.flatnonzero(codes == code)

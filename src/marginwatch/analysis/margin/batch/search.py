@@ -18,7 +18,7 @@ _NARROWINGS = 3
 def root(function: Callable[[Array], Array], a: Array, b: Array, at_a: Array, at_b: Array) -> Array:
     """The Illinois method, after a few halvings, for brackets whose ends differ in sign or coincide."""
     for step in range(_HALVINGS + _SECANTS):
-        share = 0.5 if step < _HALVINGS else np.clip(np.nan_to_num(at_b / (at_b - at_a)), 0, 1)
+        share = 0.5 if step < _HALVINGS else np.minimum(np.fmax(at_b / (at_b - at_a), 0), 1)
         c = b + share * (a - b)
         at_c = function(c)
         straddles = (at_c <= 0) != (at_b <= 0)

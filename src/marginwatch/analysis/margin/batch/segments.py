@@ -72,16 +72,26 @@ def dense_rank(first: Array, *others: Array) -> Array:
         new_key = key[1:] != key[:-1]
         if (key[1:] >= key[:-1]).all() and (new_key | (column[1:] >= column[:-1])).all():
             key = np.r_[0, np.cumsum(new_key | (column[1:] != column[:-1]))]
-        elif column.dtype.kind == "f" and not np.isnan(column).any():
-            # Complex numbers sort by their real part first, so this is one sort of rows that are nearly in order.
-            pairs = np.empty(len(key), complex)
-            pairs.real = key
-            pairs.imag = column
-            key = _ranks(pairs)
+        elif column.dtype.kind == "f" and np.isfinite(column).all():
+            key = _ranks_within(key, column)
         else:
             rank = _ranks(column)
             key = _ranks(key * (int(rank.max()) + 1) + rank)
     return key
+
+
+def _ranks_within(key: Array, values: Array) -> Array:
+    """The ranks of finite values by `key` first. One sort of rows that are nearly in order is faster than two sorts."""
+    low = values.min() / 2
+    order = np.argsort(key + (values / 2 - low) / (values.max() / 2 - low + 1e-300) / 2, kind="stable")
+    new_key = np.diff(key[order]) != 0
+    ordered = values[order]
+    if not (new_key | (ordered[1:] >= ordered[:-1])).all():  # the sum has lost their last digits
+        order = np.lexsort((values, key))
+        ordered = values[order]
+    ranks = np.zeros(len(values), np.int64)
+    ranks[order[1:]] = np.cumsum(new_key | (ordered[1:] != ordered[:-1]))
+    return ranks
 
 
 def _ranks(values: Array) -> Array:

@@ -20,7 +20,7 @@ def sums_by_share(series: Array, count: int, share: Array, products: list[Array]
     """[series, shares, products]."""
     place = np.clip(special.logit(share), _LOGITS[0], _LOGITS[-1] - 1e-9) - _LOGITS[0]
     slot = series * len(SHARES) + place.astype(int)
-    upper = place % 1
+    upper = place - np.floor(place)
     size = count * len(SHARES)
     sums = np.empty((size, len(products)))
     for k, product in enumerate(products):

@@ -37,8 +37,8 @@ class OwnFits:
         sums[0, 0] = rows.sizes  # The first column is all ones.
         sums[0, 1:] = sums[1:, 0] = rows.sum(x[1:])
         sums[1:, 1:] = gram(rows, x[1:], x[1:])
-        coefficients, rank = matrices.least_squares(sums, rows.sum(x * value))
-        return cls(sums, coefficients, rank, value - dot(x, rows.repeat(coefficients)))
+        coefficients, rank = matrices.least_squares(sums, matrices.moments_of(x, value, rows))
+        return cls(sums, coefficients, rank, value - matrices.path_at(x, coefficients, rows))
 
     def effects(self, groups: Segments, mean: Array, between: Array, noise: Array) -> tuple[Array, Array]:
         """Each group's departure from the mean coefficients given its readings: the mean and the covariance."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from marginwatch.analysis.columns import Array
-from marginwatch.analysis.margin.batch.matrices import corner, dot, identity
+from marginwatch.analysis.margin.batch.matrices import corner, identity, moments_of, path_at
 from marginwatch.analysis.margin.design_matrix import DesignMatrix
 from marginwatch.analysis.margin.models.base import Estimate, Model, gauge_variance, lack_of_fit
 from marginwatch.analysis.margin.sample import Counts, Sample
@@ -20,8 +20,8 @@ class LeastSquares(Model):
     def fit(self, sample: Sample, design: DesignMatrix) -> Estimate:
         series = sample.series
         terms = len(design.columns)
-        coefficients = series.mean(design.columns * sample.readings.value)  # The columns are orthonormal.
-        residuals = sample.readings.value - dot(design.columns, series.repeat(coefficients))
+        coefficients = moments_of(design.columns, sample.readings.value, series) / series.sizes  # It is orthonormal.
+        residuals = sample.readings.value - path_at(design.columns, coefficients, series)
         squares = series.sum(residuals * residuals)
         df = (series.sizes - terms - np.maximum(series.sum(sample.readings.fixed_start) - 1, 0)).astype(float)
         variance = np.where(df >= 1, squares / df, np.nan)

@@ -51,7 +51,7 @@ def _lots_differ(residuals: Residuals) -> tuple[Array, Array]:
         return testable & (df >= 1) & (rest_df >= 2) & (extra_squares_p(squares, df, rest, rest_df) < _POOLING_LEVEL)
 
     slope_in_lots = np.minimum(sloped, 1)
-    slopes = (residuals.curves.basis[:, [1, 4]] != 0).sum(axis=1)
+    slopes = residuals.curves.has_slope.sum(axis=1)
     within_df = sample.series.sizes - lots.sizes
     return (
         differ(levels, lots.sizes - 1 - slopes * (1 - slope_in_lots), total - levels, within_df - slope_in_lots),

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from marginwatch.analysis.columns import Array
+from marginwatch.analysis.margin.batch import matrices
 from marginwatch.analysis.margin.batch.matrices import corner, dot, identity, positive_part, trace
 from marginwatch.analysis.margin.batch.segments import Segments
 from marginwatch.analysis.margin.design_matrix import DesignMatrix
@@ -36,8 +37,8 @@ class RandomCoefficients(Model):
         terms = len(x)
         varying = min(terms, self.random_terms)
         # Working from the pooled path keeps rounding small for groups with too few ages to have a path of their own.
-        pooled = series.mean(x * sample.readings.value)
-        departures = sample.readings.value - dot(x, series.repeat(pooled))
+        pooled = matrices.moments_of(x, sample.readings.value, series) / series.sizes
+        departures = sample.readings.value - matrices.path_at(x, pooled, series)
         total = series.mean(departures * departures) + TINY_VARIANCE
         own = OwnFits.of(sample, x, departures)
         squares = series.sum(own.residuals * own.residuals)

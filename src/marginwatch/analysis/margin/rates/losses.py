@@ -1,6 +1,6 @@
 """What each unit, or lot, shows of its own rate of ageing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,9 +27,14 @@ class Losses(Columns):
     noise: Array
     """A variance; only relative for units measured once."""
 
+    def of_series(self, chosen: Array) -> "Losses":
+        """The rows of the series marked, which are numbered anew."""
+        part = self.take(chosen[self.series])
+        return replace(part, series=(np.cumsum(chosen) - 1)[part.series])
 
-def of_readings(residuals: Residuals, start: Array, end: Array) -> Losses:
-    """`start` and `end` are the fitted means at age zero and at the last age."""
+
+def of_readings(residuals: Residuals) -> Losses:
+    start, end = residuals.curves.mean(residuals.curves.ends).T
     series = residuals.sample.series
     readings = residuals.sample.readings
     total = series.repeat(end - start)
@@ -39,14 +44,15 @@ def of_readings(residuals: Residuals, start: Array, end: Array) -> Losses:
     return Losses(owner, progress + residuals.marginal / total, progress, noise).take(~readings.fixed_start)
 
 
-def of_own_paths(residuals: Residuals, start: Array, end: Array) -> Losses:
+def of_own_paths(residuals: Residuals) -> Losses:
     """Only units read often enough to have a path of their own give a row."""
     groups = residuals.sample.series_groups
     curves = residuals.curves
     own = residuals.own_fits
-    first, second = curves.at(curves.span[:, None] * [0, 1])
+    start, end = curves.mean(curves.ends).T
+    first, second = curves.at(curves.ends)
     contrast = groups.repeat(np.array([0 * start, np.diff(first)[:, 0], np.diff(second)[:, 0]]) / (end - start))
-    unused = groups.repeat(np.array([0 * start, curves.basis[:, 1] == 0, curves.basis[:, 4] == 0]))
+    unused = groups.repeat(np.array([0 * start, *~curves.has_slope.T]))
     covariance = invert(own.sums + identity(3) * unused)[0]
     noise = np.where(curves.residual_df >= 1, curves.residual_variance, residuals.sample.facts.known_noise)
     loss = dot(contrast, own.coefficients)

@@ -104,8 +104,8 @@ def _integrate(
     if not followed:
         products += [weight, weight * slope, weight * response]
     sums = variance_ratio.sums_by_share(series, count, 1 - noise * weight, products)
-    counts = sums[:, None, :, 0]
-    n = counts.sum(axis=2)
+    counts = sums[..., :1].copy()
+    n = counts.sum(axis=1)
     log_variances = -np.bincount(series, np.log(weight), count)[:, None]
     noise_sd = np.sqrt(np.bincount(series, noise, count)[:, None] / n) * (not followed)
 
@@ -113,7 +113,8 @@ def _integrate(
         """At spreads of exp(log_ratio) times the guess, relative to the noise."""
         ratio = np.exp(log_ratio)
         variances = variance_ratio.variances(ratio)
-        xx, xy, yy, *for_offset = np.moveaxis((1 / variances) @ sums[..., 1:], 2, 0)
+        precisions = 1 / variances
+        xx, xy, yy, *for_offset = np.moveaxis(precisions @ sums[..., 1:], 2, 0)
         ones, x, y = for_offset or (np.ones_like(xx), 0 * xx, 0 * xx)
         determinant = ones * xx - x * x
         offset = (xx * y - x * xy) / determinant
@@ -121,10 +122,10 @@ def _integrate(
         squares = np.maximum(yy - offset * y - location * xy, 1e-12)
         scale = np.ones_like(squares) if followed else squares / (n - 2)
         spread = guess[:, None] * ratio * np.sqrt(scale)
-        deviance = log_variances + (counts * np.log(variances)).sum(axis=2) + np.log(determinant)
+        deviance = log_variances + (np.log(variances) @ counts)[..., 0] + np.log(determinant)
         deviance += squares if followed else (n - 2) * np.log(squares)
         # The prior is flat on the spread where noise hides it, and flat on its logarithm where it is plain to see.
-        from_rates = (counts * variance_ratio.SHARES * ratio[..., None] ** 2 / variances).sum(axis=2) / n
+        from_rates = ratio**2 * (precisions @ (counts * variance_ratio.SHARES[:, None]))[..., 0] / n
         prior = np.sqrt(from_rates if followed else from_rates * (1 - from_rates) + 1e-300)
         prior *= LOGNORMAL_PRIOR if lognormal else 1 - LOGNORMAL_PRIOR
         if lognormal:
@@ -133,7 +134,7 @@ def _integrate(
         return Posterior(
             log_prior=np.nan_to_num(np.log(step * prior), nan=-1e300, neginf=-1e300),
             log_likelihood=np.nan_to_num(-deviance / 2, nan=-1e300, neginf=-1e300),
-            lognormal=np.full(ratio.shape, lognormal),
+            lognormal=np.full(spread.shape, lognormal),
             spread=spread,
             noise_sd=noise_sd * np.sqrt(scale),
             offset=offset,
@@ -144,7 +145,7 @@ def _integrate(
             log_scale_sd=np.sqrt((step * from_rates) ** 2 / 12 + (0 if followed else 1 / (2 * (n - 2)))),
         )
 
-    grid = np.tile(variance_ratio.COARSE_GRID, (count, 1))
+    grid = variance_ratio.COARSE_GRID[None]
     found = coarse = on_grid(grid)
     for _ in range(_REFINEMENTS):
         grid = variance_ratio.finer_grid(grid, found.log_weight)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from marginwatch.analysis.margin.batch.segments import dense_rank
+from marginwatch.analysis.margin.unit_life.histories import runs_of
 from marginwatch.assessment.margin.readings import ReadingTable
 
 LATER_SURVEYS = 3
@@ -28,11 +29,10 @@ def hold_back(readings: ReadingTable, wanted: np.ndarray) -> Split:
     used = (wanted & (first_later > 0))[readings.owner]
     is_later = survey >= first_later[readings.owner]
     rows = np.flatnonzero(used & is_later)
-    rank = dense_rank(
-        readings.owner[rows], readings.age[rows], readings.value[rows], readings.serial[rows].astype(float)
-    )
+    rank = dense_rank(readings.owner[rows], readings.age[rows], readings.value[rows])
+    rank = dense_rank(rank, readings.serial[rows].astype(float)) if len(rows) > rank.max(initial=0) + 1 else rank
     rows = rows[np.argsort(rank, kind="stable")]
-    rows = rows[_thinned(readings.owner[rows], len(wanted))]
+    rows = rows[_thinned(readings.owner[rows])]
     return Split(readings.take(used & ~is_later), readings.take(rows), survey[rows])
 
 
@@ -40,28 +40,29 @@ def _surveys(readings: ReadingTable, count: int) -> tuple[np.ndarray, np.ndarray
     """Each reading's survey, from 0, and each parameter's first survey to be scored; 0 where it has under three."""
     owner = readings.owner
     # In a fleet of mixed age, it is the date that says what was known when.
-    dated = np.bincount(owner[np.isnan(readings.day)], minlength=count) == 0
-    time = np.where(dated[owner], np.floor(readings.day), readings.age)
-    in_order = not ((np.diff(time) < 0) & (np.diff(owner) == 0)).any()
-    order = np.arange(len(owner)) if in_order else np.lexsort((time, owner))
     starts = np.searchsorted(owner, np.arange(count + 1))
-    is_first = np.diff(owner, prepend=-1) != 0
+    dated = np.diff(np.searchsorted(np.flatnonzero(np.isnan(readings.day)), starts)) == 0
+    time = np.where(dated[owner], np.floor(readings.day), readings.age) if dated.any() else readings.age
+    in_order = not ((time[1:] < time[:-1]) & (owner[1:] == owner[:-1])).any()
+    order: np.ndarray | slice = slice(None) if in_order else np.lexsort((time, owner))
 
-    new_time = is_first | (np.diff(time[order], prepend=np.nan) != 0)
-    rank = np.maximum.accumulate(np.where(new_time, np.arange(len(owner)), 0)) - starts[owner]
-    few_times = np.bincount(owner[new_time], minlength=count) <= MOST_SURVEYS
-    group = np.where(few_times[owner], rank, rank * MOST_SURVEYS // np.diff(starts)[owner])
-    new_survey = is_first | (np.diff(group, prepend=-1) != 0)
+    # From here on there is one entry for each time of each parameter.
+    times = runs_of(owner, time[order])
+    own = owner[times.starts]
+    rank = times.starts - starts[own]
+    few_times = np.bincount(own, minlength=count) <= MOST_SURVEYS
+    group = np.where(few_times[own], rank, rank * MOST_SURVEYS // np.diff(starts)[own])
+    new_survey = (rank == 0) | (np.diff(group, prepend=-1) != 0)
     number = np.cumsum(new_survey)
     survey = np.empty(len(owner), int)
-    survey[order] = number - number[starts[owner]]
+    survey[order] = times.repeat(number - number[np.searchsorted(own, own)])
 
-    surveys = np.bincount(owner[new_survey], minlength=count)
+    surveys = np.bincount(own[new_survey], minlength=count)
     before = np.maximum(surveys - LATER_SURVEYS, np.minimum(surveys - 1, 3))
     return survey, np.where(surveys >= 3, before, 0)
 
 
-def _thinned(owner: np.ndarray, count: int) -> np.ndarray:
+def _thinned(owner: np.ndarray) -> np.ndarray:
     """Every so many of a long series. Readings that dense are far from independent, and add little."""
-    place = np.arange(len(owner)) - np.searchsorted(owner, owner)
-    return place % -(-np.bincount(owner, minlength=count) // _MOST_SCORED)[owner] == 0
+    runs = runs_of(owner)
+    return runs.positions % runs.repeat(-(-runs.sizes // _MOST_SCORED)) == 0
