@@ -12,7 +12,8 @@ from jinja2 import StrictUndefined
 
 from marginwatch.report import wording
 from marginwatch.report.charts.thinning import thin
-from marginwatch.report.page import overview, payload, render, render_report, write_report
+from marginwatch.report.page import details, overview, render, render_report, write_report
+from marginwatch.report.page.catalogue import catalogue
 from marginwatch.report.page.packing import quantise
 from tests.report import simulated
 
@@ -89,7 +90,7 @@ def test_a_failure_while_writing_leaves_the_last_page(review, tmp_path):
 def test_history_goes_to_its_own_parameter_and_date(review):
     history = simulated.history(review.document, 3).sample(frac=1, random_state=0)
     history.loc[len(history)] = [history["as_of"].min(), "Tank", "no longer watched", 9.0, "red"]
-    block = zlib.decompress(base64.b64decode(dict(payload.blocks(review.document, [], None, history))["block-0"]))
+    block = zlib.decompress(base64.b64decode(catalogue(review.document, [], history)))
     start = 4 + int.from_bytes(block[:4], "little")
     arrays = {}
     for name, kind, count in json.loads(block[4:start])["layout"]:
@@ -122,8 +123,8 @@ def test_thinning_keeps_the_extremes_of_every_kind_of_reading(seed, distinct_age
 
 
 def test_long_series_share_the_budget_and_short_ones_stay_whole():
-    assert payload.points_for_each(np.full(10_000, 200)) >= 200
-    assert payload.points_for_each(np.full(5000, 5000)) * 5000 <= payload.POINT_BUDGET
+    assert details.points_for_each(np.full(10_000, 200)) >= 200
+    assert details.points_for_each(np.full(5000, 5000)) * 5000 <= details.POINT_BUDGET
 
 
 def test_rounding_never_hides_a_sign_or_a_risk():

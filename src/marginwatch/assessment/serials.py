@@ -26,8 +26,3 @@ def as_entries(table: pd.DataFrame) -> list[SerialEntry]:
     dates = {name: table[name].dt.strftime("%Y-%m-%d") for name in table.select_dtypes("datetime")}
     written = table.assign(**dates).astype(object)
     return cast(list[SerialEntry], written.where(written.notna(), None).to_dict("records"))
-
-
-def ranks(table: pd.DataFrame) -> np.ndarray:
-    """Each row's place on the work list, from 1."""
-    return np.argsort(in_order_of_need(table)) + 1

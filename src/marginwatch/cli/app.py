@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 import sys
 from typing import Any
 
@@ -24,6 +25,7 @@ from marginwatch.cli import (
 )
 from marginwatch.errors import MarginwatchError
 from marginwatch.gates import second_process
+from marginwatch.memory import keep_freed
 
 _SECTIONS = {
     "Watch": [*start.COMMANDS, *run.COMMANDS, *serve.COMMANDS, *alerts.COMMANDS],
@@ -81,6 +83,9 @@ def main() -> None:
     if sys.argv[1:2] == ["run"]:
         gc.disable()  # one run leaves next to no cycles, and its process then ends
         sys.setswitchinterval(0.0005)  # a thread in Python would keep one in NumPy waiting 5 ms at every step
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and its idle threads spin
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # so that NumPy can use what Arrow frees
+        keep_freed()
     for stream in (sys.stdout, sys.stderr):
         # A name that the terminal's code page lacks must not end the command.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]

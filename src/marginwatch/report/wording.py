@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 from marginwatch.schemas.document.units import SparesCell, SparesEntry
@@ -129,6 +130,7 @@ def percent(share: float | None) -> str:
     return f"{number(100 * share, 2 - math.floor(math.log10(1 - share)) if 0.99 < share < 1 else 3)}%"
 
 
+@lru_cache(maxsize=4096)
 def day_text(day: str | None) -> str:
     if not day:
         return "–"

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import TYPE_CHECKING
 
 from pydantic_core import from_json, to_json
 
 from marginwatch import __version__
 from marginwatch.assessment.document import Assessed
-from marginwatch.assessment.serials import ranks
 from marginwatch.cores import on_every_core
 from marginwatch.memory import release_freed
 from marginwatch.schemas.document import Document
@@ -30,6 +30,9 @@ from marginwatch.store.cache import FileCache
 from marginwatch.store.database import connect
 from marginwatch.store.sql import utc_now
 
+if TYPE_CHECKING:
+    from marginwatch.report.page.details import Details
+
 
 @dataclass(frozen=True, repr=False)
 class Outcome:
@@ -40,6 +43,8 @@ class Outcome:
     previous: Document | None
     """The assessment that this one follows, without its parameters."""
     latest: Header | None
+    details: "Details | None" = None
+    """The report's blocks, where they were begun early."""
 
     @property
     def is_quiet(self) -> bool:
@@ -122,8 +127,7 @@ def record(run: Run, outcome: Outcome) -> None:
         contents.keep_all(connection, outcome.archive)
         assessments.add(connection, outcome.header, document, quiet=outcome.is_quiet)
         release_freed()
-        table = outcome.assessed.serials_table
-        serials.replace(connection, outcome.header.id, table, ranks(table))
+        serials.replace(connection, outcome.header.id, outcome.assessed.serials_table, outcome.assessed.serial_ranks)
         queue_alerts(connection, run.config, run.paths, outcome.header.id, document, outcome.previous)
     release_freed()
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from marginwatch.memory import Pile
+from marginwatch.pile import Pile
 
 BAND_POINTS = 24
 PLAIN, DEFECTIVE, BELOW, ABOVE = range(4)

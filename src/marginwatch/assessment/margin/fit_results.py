@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from marginwatch import __version__
+from marginwatch.analysis.columns import stretches_of
 from marginwatch.assessment.inputs import Inputs
 from marginwatch.assessment.margin.ages import AgeBasis, Clock, assign_ages
 from marginwatch.assessment.margin.arrays import day_of
@@ -56,9 +57,12 @@ class FitResults:
             return type(taken[0]).concatenate(taken).take(order)
 
         digests = np.concatenate([each.digests[own] for each, own in zip(parts, rows, strict=True)])[order]
-        points = Points.gathered([each.points for each in parts], part, row)
-        tables = {name: gather(name) for name in ("basis", "observed", "population", "bands", "units", "unit_records")}
-        return cls(**tables, points=points, digests=digests)
+        tables = {name: gather(name) for name in ("basis", "observed", "population", "bands", "unit_records")}
+        # Readings and units are many, and neighbours mostly stay neighbours, so these are copied in long stretches.
+        stretches = stretches_of(part, row)
+        points = Points.spliced([each.points for each in parts], stretches)
+        units = FollowedUnits.spliced([each.units for each in parts], stretches)
+        return cls(**tables, points=points, units=units, digests=digests)
 
 
 EarlierFits = tuple[np.ndarray, PopulationFits]

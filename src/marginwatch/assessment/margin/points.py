@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
+from marginwatch.analysis.columns import Stretches, of_members
 from marginwatch.analysis.margin.results import Fits
 from marginwatch.assessment.margin.charts import ABOVE, BELOW, DEFECTIVE, PLAIN
 from marginwatch.assessment.margin.readings import ReadingTable
@@ -30,18 +30,13 @@ class Points:
         return cls(np.bincount(readings.owner, minlength=len(fits)), readings.age, readings.value, readings.unit, mark)
 
     @classmethod
-    def gathered(cls, parts: Sequence["Points"], part: np.ndarray, row: np.ndarray) -> "Points":
-        """As `FitResults.gathered`. Neighbours mostly stay neighbours, so the readings are copied in long stretches."""
-        edges = [np.r_[0, np.cumsum(each.counts)] for each in parts]
-        breaks = np.flatnonzero(np.r_[True, (np.diff(part) != 0) | (np.diff(row) != 1), True]).tolist()
-        stretches = []
-        for start, stop in pairwise(breaks):
-            own = parts[part[start]]
-            first = row[start]
-            end = row[stop - 1] + 1
-            span = slice(*edges[part[start]][[first, end]])
-            stretches.append((own.counts[first:end], own.age[span], own.value[span], own.unit[span], own.mark[span]))
-        return cls(*map(np.concatenate, zip(*stretches, strict=True)))
+    def spliced(cls, parts: Sequence["Points"], stretches: Stretches) -> "Points":
+        """As `Columns.spliced`, for stretches of parameters."""
+        pieces = []
+        for (number, own), (_, rows) in zip(stretches, of_members(stretches, [p.counts for p in parts]), strict=True):
+            part = parts[number]
+            pieces.append((part.counts[own], part.age[rows], part.value[rows], part.unit[rows], part.mark[rows]))
+        return cls(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
 def _on_the_service_clock(readings: ReadingTable, fits: Fits) -> ReadingTable:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 from urllib.parse import quote
 
 from marginwatch.assessment.verdicts import deciding, set_by, warnings_of
@@ -21,6 +22,7 @@ from marginwatch.report.wording import (
 from marginwatch.schemas.document import Document, changes_in, quality_of
 from marginwatch.schemas.document.alerts import Alert
 from marginwatch.schemas.document.common import RED_OR_BLACK
+from marginwatch.schemas.document.parameters import ParameterEntry
 from marginwatch.schemas.document.record import Change
 from marginwatch.schemas.document.subsystems import SubsystemEntry
 
@@ -95,6 +97,28 @@ class Item:
     name: str
     link: str
     text: str
+
+
+class TrackRecordTotals(NamedTuple):
+    scored: int
+    later_readings: int
+    outside: int
+    broken: int
+    missed: list[ParameterEntry]
+    """The parameters with readings outside, the worst first."""
+
+
+def track_record_totals(document: Document) -> TrackRecordTotals:
+    scored = [(entry, record) for entry in document["parameters"] if (record := entry.get("track_record"))]
+    missed = [(entry, record) for entry, record in scored if record["outside"]]
+    missed.sort(key=lambda pair: (pair[1]["broken"], pair[1]["outside"]), reverse=True)
+    return TrackRecordTotals(
+        scored=len(scored),
+        later_readings=sum(record["readings"] for _, record in scored),
+        outside=sum(record["outside"] for _, record in missed),
+        broken=sum(record["broken"] for _, record in scored),
+        missed=[entry for entry, _ in missed],
+    )
 
 
 def link_to(name: str, horizon: float | None = None) -> str:

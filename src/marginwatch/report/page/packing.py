@@ -2,7 +2,7 @@
 
 import base64
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -53,3 +53,8 @@ def shortened(values: NDArray[Any]) -> NDArray[np.float32]:
     """Floats cut to between four and five digits, which is enough to draw them; the zeroed byte deflates away."""
     with np.errstate(over="ignore"):
         return (values.astype(np.float32).view(np.uint32) & np.uint32(0xFFFFFF00)).view(np.float32)
+
+
+def singles(values: Sequence[Any]) -> NDArray[np.float32]:
+    with np.errstate(over="ignore"):
+        return np.array(values, dtype=np.float64).astype(np.float32)

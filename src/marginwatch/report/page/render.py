@@ -9,6 +9,7 @@ from datetime import datetime
 from functools import lru_cache
 from importlib import import_module
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
 from pkgutil import iter_modules
 from typing import TYPE_CHECKING
@@ -23,7 +24,9 @@ from marginwatch.report import charts as descriptions
 from marginwatch.report import wording
 from marginwatch.report.charts.model import Chart
 from marginwatch.report.function_map import function_map, needs_text
-from marginwatch.report.page import overview, payload
+from marginwatch.report.page import overview
+from marginwatch.report.page.catalogue import catalogue
+from marginwatch.report.page.details import Details
 from marginwatch.schemas.document import Document
 from marginwatch.schemas.document.alerts import Alert
 from marginwatch.workspace import replacing
@@ -44,15 +47,17 @@ def write_report(
     history: pd.DataFrame | None = None,
     alerts: Sequence[Alert] | None = None,
     stale_after: datetime | None = None,
+    details: Details | None = None,
 ) -> None:
     """Write the page, whole or not at all.
 
     `charts` is aligned with the document's parameters. `history` holds the present-horizon index of past
     assessments, in the columns as_of, subsystem, parameter, ei and colour. Opened after `stale_after`, the page
-    says that it is older than the schedule allows.
+    says that it is older than the schedule allows. `details` are those of the same parameters and charts, if they
+    were begun early.
     """
     with replacing(Path(path)) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="\n") as page:
-        page.writelines(_parts(document, charts, history, alerts, stale_after))
+        page.writelines(_parts(document, details or Details(document, charts), history, alerts, stale_after))
 
 
 def render_report(
@@ -62,12 +67,12 @@ def render_report(
     alerts: Sequence[Alert] | None = None,
 ) -> str:
     """The page that `write_report` writes."""
-    return "".join(_parts(document, charts, history, alerts))
+    return "".join(_parts(document, Details(document, charts), history, alerts))
 
 
 def _parts(
     document: Document,
-    charts: Charts | None,
+    details: Details,
     history: pd.DataFrame | None,
     alerts: Sequence[Alert] | None,
     stale_after: datetime | None = None,
@@ -83,6 +88,7 @@ def _parts(
         f"default-src 'none'; script-src '{_digest(script)}'; style-src '{_digest(style)}'; "
         "img-src data:; base-uri 'none'; form-action 'none'"
     )
+    blocks = chain([("catalogue", catalogue(document, rows, history))], details)
     template = environment().get_template("page.html")
     return template.generate(
         document=document,
@@ -95,7 +101,8 @@ def _parts(
         verdict=overview.verdict(rows, document["horizons"]),
         attention=overview.attention(document, rows, alerts),
         changes=overview.changes(document),
-        blocks=((name, Markup(text)) for name, text in payload.blocks(document, rows, charts, history)),
+        track_record=overview.track_record_totals(document),
+        blocks=((name, Markup(text)) for name, text in blocks),
         policy=policy,
         style=Markup(style),
         script=Markup(script),

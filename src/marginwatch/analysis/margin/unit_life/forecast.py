@@ -80,13 +80,13 @@ class Outlook(Columns):
     def slowing_variance(self, time: Array) -> Array:
         return (_SLOWING * self.loss(time)) ** 2
 
-    def chance(self, time: Array, df: Array) -> Array:
-        """The chance of having reached the threshold: Student's t, with a wider scale on the early side."""
+    def score(self, time: Array) -> Array:
+        """Student's t for the chance of having reached the threshold. Its scale is wider on the early side."""
         left = self.room - self.loss(time)
         early = left * self.student_score / self.allowance(time)
         steady = self.level_variance + time * (2 * self.covariance + self.diffusion + time * self.rate_variance)
         late = left / np.sqrt(steady + self.threshold_variance + self.slowing_variance(time))
-        return special.stdtr(df, -np.where(left > 0, early, late))
+        return -np.where(left > 0, early, late)
 
     def life_bound(self) -> Array:
         """The time at which the bound reaches the threshold; NaN where there is none."""

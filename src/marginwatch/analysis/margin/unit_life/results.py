@@ -1,5 +1,6 @@
 """The fitted lives of many units: independent of the date, and cheap to keep, split and join."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntFlag
 from typing import Self
@@ -133,21 +134,29 @@ class UnitLives(Columns):
         median = self.level + time * (self.rate + self.bend * time)
         return UnitBand(median.T, bounds[-1].T, bounds[1].T, np.sqrt(outlook.path_variance(time)).T)
 
-    @np.errstate(all="ignore")
     def chance(self, ages: ArrayLike) -> Array:
         """The chance [units, k] that each unit has reached a threshold by `ages`, [k] or [units, k].
 
         It is 1 - `confidence` at `limit_age`, and one half at `limit_age_estimate`.
         """
+        return chance_of_score(self.scores(ages)[..., 0], self.df[:, None])
+
+    @np.errstate(all="ignore")
+    def scores(self, ages: ArrayLike, knee_shares: Sequence[float] = (1.0,)) -> Array:
+        """Each `chance` as Student's t with `df`, [units, k, cases], with these shares of the allowance for a knee."""
         time = self._times(ages)
-        found = np.full(time.shape, np.nan)
-        for side in (-1, 1):
+        found = np.full((len(knee_shares), *time.shape), np.nan)
+        for side, threshold in ((-1, self.lower), (1, self.upper)):
+            if np.isnan(threshold).all():
+                continue
             outlook = self.outlook(side)
-            if not np.isnan(outlook.room).all():
-                today = outlook.chance(np.zeros(len(self)), self.df)
-                today = np.where(self._unbounded(side), np.maximum(today, 1 - self.confidence), today)
-                found = np.fmax(found, np.maximum(outlook.chance(time, self.df), today))
-        return np.where(self.last_age + time >= self.past_age, 1.0, found).T
+            today = outlook.score(np.zeros(len(self)))
+            at = np.flatnonzero(self._unbounded(side))
+            today[at] = np.maximum(today[at], -special.stdtrit(self.df[at], self.confidence[at]))
+            cases = replace(outlook, pace=np.array(knee_shares)[:, None, None] * outlook.pace)
+            found = np.fmax(found, np.maximum(cases.score(time), today))
+        found[:, self.last_age + time >= self.past_age] = np.inf
+        return found.T
 
     @np.errstate(all="ignore")
     def against(self, lower: ArrayLike, upper: ArrayLike) -> Self:
@@ -242,6 +251,11 @@ class UnitLives(Columns):
     def _times(self, ages: ArrayLike) -> Array:
         """The time since each unit's last reading, [k, units]."""
         return np.maximum(np.atleast_2d(np.asarray(ages, float)).T - self.last_age, 0)
+
+
+def chance_of_score(score: Array, df: Array) -> Array:
+    """A unit read past its limit has an infinite score, and needs no degrees of freedom."""
+    return np.where(score == np.inf, 1.0, special.stdtr(df, score))
 
 
 def student_scores(df: Array, confidence: Array) -> Array:

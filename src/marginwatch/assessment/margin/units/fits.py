@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from marginwatch.analysis.columns import Columns
+from marginwatch.analysis.columns import Columns, Stretches, of_members
 from marginwatch.analysis.margin.unit_life import UnitLives, Units, fit_units
 from marginwatch.assessment.margin.ages import AgeBasis
 from marginwatch.assessment.margin.arrays import greatest, least, numbers
@@ -104,10 +104,12 @@ class FollowedUnits:
         return _renumbered(self.counts.take(parameters), self.facts.take(rows), self.lives.take(rows))
 
     @classmethod
-    def concatenate(cls, parts: Sequence["FollowedUnits"]) -> "FollowedUnits":
-        counts = UnitCounts.concatenate([part.counts for part in parts])
-        facts = UnitFacts.concatenate([part.facts for part in parts])
-        return _renumbered(counts, facts, UnitLives.concatenate([part.lives for part in parts]))
+    def spliced(cls, parts: Sequence["FollowedUnits"], stretches: Stretches) -> "FollowedUnits":
+        """As `Columns.spliced`, for stretches of parameters."""
+        counts = UnitCounts.spliced([part.counts for part in parts], stretches)
+        units = of_members(stretches, [part.counts.n for part in parts])
+        facts = UnitFacts.spliced([part.facts for part in parts], units)
+        return _renumbered(counts, facts, UnitLives.spliced([part.lives for part in parts], units))
 
 
 def _renumbered(counts: UnitCounts, facts: UnitFacts, lives: UnitLives) -> FollowedUnits:

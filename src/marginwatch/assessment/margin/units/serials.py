@@ -1,7 +1,8 @@
 """The `serials` table: a row for each followed unit of each parameter."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ import pandas as pd
 from marginwatch.analysis.margin.unit_life import UnitFlag, UnitLives
 from marginwatch.assessment.margin.arrays import DAYS_A_YEAR, calendar_days
 from marginwatch.assessment.margin.state import CurrentState
-from marginwatch.memory import Pile
+from marginwatch.assessment.serials import in_order_of_need
+from marginwatch.pile import Pile
 
 STATES = ("past", "declining", "steady", "unknown")
 NOTES = {
@@ -31,8 +33,13 @@ class Serials:
     lives: UnitLives
     code: np.ndarray
     """Its `Charts.unit`."""
-    chance: np.ndarray
-    """`[units, horizons, 2]`: that it has reached a limit by then, with the allowance for a knee and without it."""
+    score: np.ndarray
+    """`[units, horizons, 2]`: as `UnitLives.scores`, with the allowance for a knee and without it."""
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """The rows in order of need."""
+        return in_order_of_need(self.table)
 
     @classmethod
     def of(cls, state: CurrentState, horizons: Sequence[float]) -> "Serials":
@@ -42,16 +49,15 @@ class Serials:
         usage = np.where(years == 0, 0, years * state.clock.rate[units.followed.owner, None])
         ages = units.age[:, None] + usage
         known = lives.has_forecast[:, None] & ~np.isnan(ages)
-        no_knee = np.zeros(len(lives))
-        cases = (lives, replace(lives, knee_at_once=no_knee, knee_later=no_knee))
-        chance = np.dstack([np.where(known, case.chance(np.nan_to_num(ages)), np.nan) for case in cases])
-        chance[units.crossed] = 1
+        score = lives.scores(np.nan_to_num(ages), knee_shares=(1, 0))
+        score[~known] = np.nan
+        score[units.crossed] = np.inf
         listed = ~units.followed.facts.stand_in
         table = _table(state)
         if listed.all():
-            return cls(table, lives, units.followed.facts.code, chance)
+            return cls(table, lives, units.followed.facts.code, score)
         table = table[listed].reset_index(drop=True)
-        return cls(table, lives.take(listed), units.followed.facts.code[listed], chance[listed])
+        return cls(table, lives.take(listed), units.followed.facts.code[listed], score[listed])
 
 
 class SerialPile:
@@ -68,7 +74,7 @@ class SerialPile:
         self._order = list(part.table.columns)
         self._texts.append(pd.DataFrame({name: part.table[name] for name in self._order if name not in figures}))
         self._figures.add({name: figures[name].to_numpy() for name in figures.columns})
-        self._lives.add(part.lives.columns() | {"code": part.code, "chance": part.chance})
+        self._lives.add(part.lives.columns() | {"code": part.code, "score": part.score})
 
     def whole(self) -> Serials | None:
         if not self._texts:
@@ -77,8 +83,8 @@ class SerialPile:
         table = pd.DataFrame({name: columns[name] for name in self._order}, copy=False)
         lives = self._lives.columns()
         code = lives.pop("code")
-        chance = lives.pop("chance")
-        return Serials(table, UnitLives(**lives), code, chance)
+        score = lives.pop("score")
+        return Serials(table, UnitLives(**lives), code, score)
 
 
 def _table(state: CurrentState) -> pd.DataFrame:

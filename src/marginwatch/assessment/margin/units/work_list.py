@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from marginwatch.analysis.margin.counts import count_bounds
+from marginwatch.analysis.margin.unit_life.histories import runs_of
+from marginwatch.analysis.margin.unit_life.results import chance_of_score
 from marginwatch.assessment.margin.arrays import plain
 from marginwatch.assessment.margin.charts import DEFECTIVE, Charts
 from marginwatch.assessment.margin.units.serials import Serials
-from marginwatch.assessment.serials import as_entries, in_order_of_need
+from marginwatch.assessment.serials import as_entries
 from marginwatch.schemas.config import Config
 from marginwatch.schemas.document.parameters import ParameterEntry
 from marginwatch.schemas.document.units import SerialEntry, SparesCell, SparesEntry, UnitPath, WorkListEntry
@@ -22,7 +24,7 @@ _BAND_POINTS = 16
 
 
 def work_list(serials: Serials, parameters: Sequence[ParameterEntry], charts: Charts) -> list[WorkListEntry]:
-    rows = in_order_of_need(serials.table)[:LISTED]
+    rows = serials.order[:LISTED]
     return with_paths(serials, rows[~np.isnan(serials.table["limit_age"].to_numpy()[rows])], parameters, charts)
 
 
@@ -91,11 +93,15 @@ def spares(serials: Serials, config: Config) -> list[SparesEntry]:
         {"subsystem": config.subsystems[owner].name, "units": count, "confidence": level, "cells": []}
         for owner, count, level in zip(owners.tolist(), np.bincount(group).tolist(), confidence.tolist(), strict=True)
     ]
-    # A unit's parameters mostly age together, so its chance is that of its worst one.
-    order = np.argsort(unit, kind="stable")
-    starts = np.searchsorted(unit[order], np.arange(len(keys)))
+    # A unit's parameters mostly age together, so its chance is that of its worst one. Student's t is slow, so among
+    # those with the same degrees of freedom it is worked out only for the highest score.
+    order = np.lexsort((serials.lives.df, unit))
+    df = serials.lives.df[order]
+    alike = runs_of(unit[order], df).starts
+    starts = runs_of(unit[order[alike]]).starts
     for column, horizon in enumerate(config.horizons):
-        chances = np.fmax.reduceat(serials.chance[order, column], starts, axis=0)
+        scores = np.fmax.reduceat(serials.score[order, column], alike, axis=0)
+        chances = np.fmax.reduceat(chance_of_score(scores, df[alike, None]), starts, axis=0)
         counts = count_bounds(group, chances[:, 0], confidence)
         figures = {
             "expected": np.round(counts.expected, 2),
@@ -104,7 +110,7 @@ def spares(serials: Serials, config: Config) -> list[SparesEntry]:
             "expected_without_knees": np.round(np.bincount(group, np.nan_to_num(chances[:, 1])), 2),
             "unknown": counts.unknown,
         }
-        for place, entry in enumerate(found):
-            cell = {"horizon": horizon} | {name: values[place].item() for name, values in figures.items()}
+        for entry, *values in zip(found, *(each.tolist() for each in figures.values()), strict=True):
+            cell = {"horizon": horizon} | dict(zip(figures, values, strict=True))
             entry["cells"].append(cast(SparesCell, cell))
     return found

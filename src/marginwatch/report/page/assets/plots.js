@@ -25,7 +25,8 @@ async function loadParameter(index) {
     const numbers = ["age", "ei_estimate", "ac_lower", "ac_upper", "failure_probability"].map((key) => [key, data[key][at]]);
     return { horizon, ...cellOf(index, position), ...Object.fromEntries(numbers), judged: data.judged.includes(at) };
   });
-  const parameter = { ...data.entries[row], cells, pastEi: own(data.pastEi), pastColour: own(data.pastColour) };
+  const past = (array) => array.subarray(index * catalogue.pastDates.length, (index + 1) * catalogue.pastDates.length);
+  const parameter = { ...data.entries[row], cells, pastEi: past(catalogue.pastEi), pastColour: past(catalogue.pastColour) };
   if (!data.offsets) return parameter;
   const edge = (array) => own(array).map((value) => value + data.bandOrigin[row]);
   const band = { age: own(data.bandAge), mean: edge(data.bandMean), lower: edge(data.bandLower), upper: edge(data.bandUpper) };

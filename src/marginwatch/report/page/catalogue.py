@@ -1,0 +1,86 @@
+"""What the page's script needs as it opens: every subsystem and parameter in brief, to list and to search."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from marginwatch.report.page import details
+from marginwatch.report.page.overview import Row, last_year
+from marginwatch.report.page.packing import pack, shortened, singles
+from marginwatch.report.wording import COLOURS, SEVERITY, cause_text
+from marginwatch.schemas.document import Document
+from marginwatch.schemas.document.parameters import ParameterEntry
+
+NO_COLOUR = 255
+
+
+@dataclass(frozen=True)
+class Past:
+    """The index and colour of every parameter (rows) at each earlier assessment (columns)."""
+
+    dates: list[str]
+    ei: NDArray[np.float32]
+    colour: NDArray[np.uint8]
+
+
+def catalogue(document: Document, rows: Sequence[Row], history: pd.DataFrame | None) -> str:
+    """The text of the page's first block."""
+    parameters = document["parameters"]
+    past = _past(parameters, history)
+    position = {subsystem["name"]: index for index, subsystem in enumerate(document["subsystems"])}
+    cells = [cell for entry in parameters for cell in entry["cells"]]
+    causes: dict[str, int] = {}
+    cause_codes = np.array([causes.setdefault(cell["cause"], len(causes)) for cell in cells], dtype=np.uint8)
+    subsystems = [
+        {
+            "name": row.subsystem["name"],
+            "urgency": urgency,
+            "subtitle": row.subtitle,
+            "badges": row.flags,
+            "zeroDate": row.zero_margin_date,
+            "colours": [SEVERITY[cell["colour"]] for cell in row.subsystem["cells"]],
+            "causes": [causes.setdefault(cell["cause"], len(causes)) for cell in row.subsystem["cells"]],
+            "indices": [cell["ei"] for cell in row.subsystem["cells"]],
+            "drivers": [cell["driver"] for cell in row.subsystem["cells"]],
+            **{key: row.subsystem.get(key) for key in ("flags", "verdicts", "cost_at_risk", "endangers")},
+        }
+        for urgency, row in sorted(enumerate(rows), key=lambda ranked: ranked[1].position)
+    ]
+    header = {
+        "currency": document.get("currency"),
+        "asOf": document["as_of"],
+        "horizons": document["horizons"],
+        "lastYear": last_year(document),
+        "blockSize": details.BLOCK_SIZE,
+        "pastDates": past.dates,
+        "colours": [{"name": name, "mark": COLOURS[name].mark} for name in SEVERITY],
+        "causes": [cause_text(cause) for cause in causes],
+        "subsystems": subsystems,
+        "names": [entry["name"] for entry in parameters],
+        "owners": [position[entry["subsystem"]] for entry in parameters],
+        "counts": [entry["n"] for entry in parameters],
+        "zeroDates": [entry.get("zero_margin_date") for entry in parameters],
+    }
+    colours = np.array([SEVERITY[cell["colour"]] for cell in cells], dtype=np.uint8)
+    indices = singles([cell["ei"] for cell in cells])
+    return pack(
+        header, {"colour": colours, "cause": cause_codes, "ei": indices, "pastEi": past.ei, "pastColour": past.colour}
+    )
+
+
+def _past(parameters: Sequence[ParameterEntry], history: pd.DataFrame | None) -> Past:
+    if history is None or history.empty or not parameters:
+        return Past([], np.empty((len(parameters), 0), np.float32), np.empty((len(parameters), 0), np.uint8))
+    columns, dates = pd.factorize(history["as_of"], sort=True)
+    names = pd.MultiIndex.from_tuples([(entry["subsystem"], entry["name"]) for entry in parameters])
+    rows = names.get_indexer(pd.MultiIndex.from_frame(history[["subsystem", "parameter"]]))
+    watched = rows >= 0
+    cells = rows[watched], columns[watched]
+    ei = np.full((len(parameters), len(dates)), np.nan, np.float32)
+    ei[cells] = shortened(history["ei"].to_numpy(np.float64, na_value=np.nan)[watched])
+    colour = np.full(ei.shape, NO_COLOUR, np.uint8)
+    colour[cells] = pd.Index(list(SEVERITY)).get_indexer(history["colour"])[watched].astype(np.uint8)
+    return Past([str(day)[:10] for day in dates], ei, colour)
