@@ -34,7 +34,7 @@ def failures(kind: Kind, rows: pd.DataFrame) -> Iterator[tuple[str, np.ndarray]]
     try:
         # PANDERA_VALIDATION_ENABLED or _DEPTH, set for the user's own pipelines, would let every row in.
         with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
-            row_schema(kind, rows.columns).validate(kind.complete(rows), lazy=True, inplace=True)
+            row_schema(kind, rows.columns).validate(kind.complete(rows, read_only=True), lazy=True, inplace=True)
     except SchemaErrors as found:
         for error in found.schema_errors:
             if not isinstance(error.check_output, pd.Series):

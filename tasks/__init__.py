@@ -96,7 +96,7 @@ def survey(run: Run) -> InboxScan:
         run: From `prepare`.
 
     Returns:
-        What was found. Its `groups` are the files to take in, about 128 MB to a group.
+        What was found. Its `groups` are the files to take in, about 64 MB to a group.
 
     Example:
         >>> found = tasks.survey(run)  # doctest: +SKIP

@@ -58,25 +58,26 @@ class Kind:
     def field(self, name: str) -> Field:
         return next(each for each in self.fields if each.name == name)
 
-    def complete(self, rows: pd.DataFrame | None) -> pd.DataFrame:
-        """`rows` with an empty column for each field that it lacks."""
+    def complete(self, rows: pd.DataFrame | None, *, read_only: bool = False) -> pd.DataFrame:
+        """`rows` with an empty column for each field that it lacks. Those take no memory if they are `read_only`."""
         import pandas as pd
 
         rows = pd.DataFrame() if rows is None else rows
-        lacking = {f.name: _empty_column(f.type, len(rows)) for f in self.fields if f.name not in rows}
+        lacking = {f.name: _empty_column(f.type, len(rows), read_only) for f in self.fields if f.name not in rows}
         if not lacking:
             return rows.copy(deep=False)
         added = pd.DataFrame(lacking, index=rows.index, copy=False)
         return pd.concat([rows, added], axis=1) if len(rows.columns) else added
 
 
-def _empty_column(field_type: FieldType, length: int) -> Any:
+def _empty_column(field_type: FieldType, length: int, read_only: bool) -> Any:
     import numpy as np
     import pandas as pd
 
     if field_type == "text":
         return pd.Categorical.from_codes(np.full(length, -1, np.int8), dtype=_no_text(), validate=False)
-    return np.full(length, {"number": np.nan, "date": np.datetime64("NaT", "us"), "flag": False}[field_type])
+    nothing: Any = {"number": np.nan, "date": np.datetime64("NaT", "us"), "flag": False}[field_type]
+    return np.broadcast_to(nothing, length) if read_only else np.full(length, nothing)
 
 
 @cache

@@ -1,6 +1,13 @@
 """Readings of watched parameters."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from marginwatch.schemas.kinds.base import Field, Kind, RowCheck
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 OWN_VALUES = ("lower", "upper", "initial")
 """The fields in which a row gives its unit's own thresholds and as-built value."""
@@ -8,6 +15,11 @@ OWN_VALUES = ("lower", "upper", "initial")
 
 def _words(listing: str) -> tuple[str, ...]:
     return tuple(listing.split(", "))
+
+
+def _not_before_build(rows: pd.DataFrame) -> pd.Series:
+    earlier = rows["date"] < rows["built"]
+    return ~(rows["date"].dt.normalize() < rows["built"].dt.normalize()) if earlier.any() else ~earlier
 
 
 MEASUREMENTS = Kind(
@@ -106,7 +118,7 @@ MEASUREMENTS = Kind(
     one_of=(("age", "date"),),
     checks=(
         RowCheck(
-            lambda rows: ~(rows["date"].dt.normalize() < rows["built"].dt.normalize()),
+            _not_before_build,
             "the reading is dated before the unit was built. Correct date or built.",
         ),
         RowCheck(

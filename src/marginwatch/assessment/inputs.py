@@ -27,5 +27,5 @@ class Inputs:
     """For each subsystem, how many rows of its test logs and trials were rejected, and may be failures."""
 
     def rows(self, kind: str) -> pd.DataFrame:
-        """The rows of one kind, with every field as a column."""
-        return KINDS[kind].complete(self.tables.get(kind))
+        """The rows of one kind, with every field as a column. They are only to be read."""
+        return KINDS[kind].complete(self.tables.get(kind), read_only=True)

@@ -27,6 +27,17 @@ def of_parameters(rows: pd.DataFrame, keys: Collection[ParameterKey]) -> pd.Data
     return rows[pd.MultiIndex.from_frame(rows[["subsystem", "parameter"]]).isin(keys)]
 
 
+def run_starts(key: np.ndarray) -> np.ndarray:
+    """Where each run of equal keys begins."""
+    return np.flatnonzero(np.r_[True, key[1:] != key[:-1]][: len(key)])
+
+
+def numbered(key: np.ndarray) -> np.ndarray:
+    """The same number for equal keys, in order of first appearance. Rows mostly come in runs, which is the saving."""
+    starts = run_starts(key)
+    return np.repeat(pd.factorize(key[starts])[0], np.diff(starts, append=len(key)))
+
+
 def row_hashes(rows: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
     """Equal for rows that agree in `columns`, to twelve digits: converting units disturbs the last ones."""
     picked = {}

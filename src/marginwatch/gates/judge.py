@@ -54,7 +54,7 @@ def judge(
     other_units: OtherUnits,
 ) -> list[Judgement]:
     """Every gate's and expectation's result on each of `files`. `rows` are by kind, with `file` an index into those."""
-    rows = {kind: KINDS[kind].complete(frame) for kind, frame in rows.items() if len(frame)}
+    rows = {kind: KINDS[kind].complete(frame, read_only=True) for kind, frame in rows.items() if len(frame)}
     bench = _Bench(config, [Judgement() for _ in files])
     if history.replaces:
         bench.judge({("overwritten",): partial(versions.other_surveys, rows, history)})

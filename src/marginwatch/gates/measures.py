@@ -8,12 +8,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from marginwatch.assessment.tables import row_hashes, stack
+from marginwatch.assessment.tables import numbered, row_hashes, run_starts, stack
 from marginwatch.schemas.findings import Guess
 from marginwatch.schemas.kinds import KINDS
 
 FEWEST_ROWS = 5
 """Shares and ratios of fewer rows say nothing."""
+_KEY = ["subsystem", "parameter"]
 _NOT_COMPARED = ("units", "lot", "built", "defective")
 
 
@@ -104,7 +105,7 @@ def row_counts(files: Sequence[FileCounts], readings: pd.DataFrame | None, histo
 
 def equal_runs(rows: pd.DataFrame, past: pd.DataFrame) -> Iterator[Measure]:
     """The longest run of equal readings, unless they are as built, censored, or that parameter often repeats itself."""
-    series = rows.groupby(["file", "subsystem", "parameter"], sort=False).ngroup().to_numpy()
+    series = numbered(_series_keys(rows, "file"))
     order = np.flatnonzero(rows["censored"].isna().to_numpy() & (rows["age"].to_numpy() != 0))
     order = order[np.argsort(series[order], kind="stable")]
     values, series = rows["value"].to_numpy()[order], series[order]
@@ -122,6 +123,28 @@ def equal_runs(rows: pd.DataFrame, past: pd.DataFrame) -> Iterator[Measure]:
             f"are all {run.value:g}; the gauge may be stuck"
         )
         yield Measure(run.file, "stuck_gauge", run.run, finding)
+
+
+def levels_of(rows: pd.DataFrame, origin: str = "file") -> pd.DataFrame:
+    """The mean, min, max and size of each parameter's values in each file, or in each `origin`. None may be NaN."""
+    # Grouping millions of rows by three columns is slow, so each run of one series is first made one row.
+    starts = run_starts(_series_keys(rows, origin))
+    values = rows["value"].to_numpy()
+    runs = rows[[*_KEY, origin]].iloc[starts].assign(size=np.diff(starts, append=len(rows)))
+    for name, reduction in (("sum", np.add), ("min", np.fmin), ("max", np.fmax)):
+        runs[name] = reduction.reduceat(values, starts)
+    levels = runs.groupby([*_KEY, origin]).agg({"sum": "sum", "min": "min", "max": "max", "size": "sum"}).reset_index()
+    return levels.assign(mean=levels.pop("sum") / levels["size"]).astype(dict.fromkeys(_KEY, "str"))
+
+
+def _series_keys(rows: pd.DataFrame, origin: str) -> np.ndarray:
+    """A number of its own for each parameter of each `origin`."""
+    key = rows[origin].to_numpy(np.int64, copy=True)
+    for name in _KEY:
+        words = rows[name].astype("category").cat
+        key *= len(words.categories) + 1
+        key += words.codes.to_numpy()
+    return key
 
 
 def future_dates(rows: Mapping[str, pd.DataFrame], today: date) -> Iterator[Measure]:
@@ -158,7 +181,7 @@ def _repeats(kind: str, rows: pd.DataFrame, history: History, names: list[str]) 
     past = history.rows.get(kind, rows.iloc[:0])
     if len(past):
         past = past[~past["load_id"].isin(list(history.replaces.values()))]
-    if past.empty and rows["file"].nunique() < 2:
+    if past.empty and rows["file"].min() == rows["file"].max():
         return
     declared = KINDS[kind]
     columns = [field.name for field in declared.fields if field.name not in _NOT_COMPARED]

@@ -1,11 +1,13 @@
 """Rows of one kind from any number of tables, parsed together so that a small file costs little."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from marginwatch.cores import in_threads
 from marginwatch.reading.cells.dates import parse_dates
 from marginwatch.reading.cells.keywords import parse_keywords
 from marginwatch.reading.cells.numbers import ABOVE, BELOW, parse_numbers
@@ -47,9 +49,11 @@ class Chunk:
         """Each row's first problem, as an index into `problems`."""
         self._reject_flawed_lines()
         given = {name for _, piece in pieces for name in piece.cells}
+        filled = [field.name for field in kind.fields if field.name in given or field.default is not None]
+        gathered = in_threads(partial(_gather, pieces), filled)
         for field in kind.fields:
-            if field.name in given or field.default is not None:
-                self._parse(field, _gather(pieces, field.name))
+            if field.name in filled:
+                self._parse(field, next(gathered))
             if unit_of(field.name) in given:
                 self.text[unit_of(field.name)] = _gather(pieces, unit_of(field.name)).without(NO_NAME)
         self._mark_censored()

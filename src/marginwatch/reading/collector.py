@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from marginwatch.memory import release_freed
 from marginwatch.reading.accounting import Ledger, some_lines
 from marginwatch.reading.cells.text import Text
 from marginwatch.reading.chunk import Chunk
@@ -25,7 +26,7 @@ from marginwatch.reading.table import Piece, Table
 from marginwatch.schemas.kinds import KINDS, MEASUREMENTS
 from marginwatch.schemas.rows import failures
 
-CHUNK_ROWS = 1_000_000
+CHUNK_ROWS = 500_000
 """Raw text is held for no more rows than this, however large the file."""
 
 Columns = dict[str, np.ndarray | Text]
@@ -69,7 +70,7 @@ class Collector:
     def _parse_waiting(self, kind: str) -> None:
         self._chunks[kind].append(Chunk(KINDS[kind], self._waiting.pop(kind)))
         self._waiting_rows[kind] = 0
-        pa.default_memory_pool().release_unused()
+        release_freed()
 
     def finish(self) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
         """The accepted rows by kind, and the rejected rows. Fills in each file's counts."""
@@ -186,7 +187,7 @@ def _frame(parts: list[Columns]) -> pd.DataFrame:
         if isinstance(example, Text):
             texts = [c if isinstance(c, Text) else Text.empty(size) for c, size in zip(found, sizes, strict=True)]
             columns[name] = Text.join(texts).categorical()
-            pa.default_memory_pool().release_unused()
+            release_freed()
         else:
             columns[name] = np.concatenate(
                 [_absent(str(example.dtype), n) if c is None else c for c, n in zip(found, sizes, strict=True)]

@@ -4,6 +4,7 @@ import gc
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ from duckdb import DuckDBPyConnection
 
 from marginwatch import reading
 from marginwatch import steps as plain_steps
+from marginwatch.cores import in_background
 from marginwatch.gates import second_process
 from marginwatch.gates.judge import Judgement, judge
 from marginwatch.gates.measures import FileCounts, History
@@ -52,6 +54,8 @@ class Ingested:
     files: list[Incoming]
     batch: Batch
     scan: InboxScan
+    archive: list[contents.Piece]
+    """The files, compressed."""
 
 
 @dataclass(frozen=True)
@@ -88,11 +92,12 @@ def ingest(run: Run, found: InboxScan, group: int) -> Ingested:
         InputFile(_mapped_name(file.arrival, found.rules), b"" if failure else file.content)
         for file, failure in zip(files, failures, strict=True)
     ]
+    archive = in_background(partial(contents.in_pieces, {file.arrival.digest: file.content for file in files}))
     batch = reading.read_batch(named, run.config)
     for result, failure in zip(batch.files, failures, strict=True):
         if failure:
             result.error = f"{PULL_FAILED}: {failure.rstrip('.?')}."
-    return Ingested(files, batch, found)
+    return Ingested(files, batch, found, archive.result())
 
 
 def gate(run: Run, ingested: Ingested) -> list[Verdict]:
@@ -152,7 +157,7 @@ def store(run: Run, ingested: Ingested, verdicts: list[Verdict]) -> None:
     with connect(run.paths, write=True) as connection:
         revision, first_id = loads.next_revision(connection), loads.next_id(connection)
         catalogue = contents.keep(connection, rules.catalogue)
-        contents.keep_all(connection, {file.arrival.digest: file.content for file in ingested.files})
+        contents.keep_pieces(connection, ingested.archive)
         new, replaced = [], []
         saved_over = {}
         for index, (file, result, verdict) in enumerate(zip(ingested.files, batch.files, verdicts, strict=True)):

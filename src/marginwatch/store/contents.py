@@ -1,7 +1,8 @@
 """The archive: input files, configurations and memories, each kept once under its digest."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from duckdb import DuckDBPyConnection
 
@@ -11,6 +12,15 @@ from marginwatch.store.sql import bound, insert
 
 PIECE_BYTES = 8 << 20
 _SIZE_BYTES = 8
+
+
+class Piece(NamedTuple):
+    """A row of the archive."""
+
+    digest: str
+    piece: int
+    size: int
+    zstd: bytes
 
 
 def digest_of(content: bytes) -> str:
@@ -24,15 +34,32 @@ def keep(connection: DuckDBPyConnection, content: bytes) -> str:
 
 
 def keep_all(connection: DuckDBPyConnection, by_digest: Mapping[str, bytes]) -> None:
-    with bound(connection, "offered", pa.table({"digest": pa.array(list(by_digest), pa.string())})):
-        new = connection.execute("SELECT digest FROM offered ANTI JOIN raw_contents USING (digest)").fetchall()
+    _add(connection, in_pieces({digest: by_digest[digest] for digest in _absent(connection, list(by_digest))}))
+
+
+def in_pieces(by_digest: Mapping[str, bytes]) -> list[Piece]:
+    """The rows that would archive these. Compressing needs no connection, so it can be done ahead."""
     pieces = []
-    for (digest,) in new:
-        content = memoryview(by_digest[digest])
+    for digest, content in by_digest.items():
         for number, start in enumerate(range(0, max(len(content), 1), PIECE_BYTES)):
-            piece = content[start : start + PIECE_BYTES]
-            pieces.append({"digest": digest, "piece": number, "size": len(piece), "zstd": _compress(piece)})
-    insert(connection, "raw_contents", pa.Table.from_pylist(pieces))
+            piece = memoryview(content)[start : start + PIECE_BYTES]
+            pieces.append(Piece(digest, number, len(piece), _compress(piece)))
+    return pieces
+
+
+def keep_pieces(connection: DuckDBPyConnection, pieces: Sequence[Piece]) -> None:
+    new = set(_absent(connection, [piece.digest for piece in pieces]))
+    _add(connection, [piece for piece in pieces if piece.digest in new])
+
+
+def _add(connection: DuckDBPyConnection, pieces: Sequence[Piece]) -> None:
+    insert(connection, "raw_contents", pa.Table.from_pylist([piece._asdict() for piece in pieces]))
+
+
+def _absent(connection: DuckDBPyConnection, digests: list[str]) -> list[str]:
+    with bound(connection, "offered", pa.table({"digest": pa.array(digests, pa.string())})):
+        found = connection.execute("SELECT digest FROM offered ANTI JOIN raw_contents USING (digest)").fetchall()
+    return [digest for (digest,) in found]
 
 
 def fetch(connection: DuckDBPyConnection, digest: str) -> bytes:

@@ -28,6 +28,12 @@ def connect(paths: WorkspacePaths, write: bool = False) -> Iterator[DuckDBPyConn
             yield connection
         return
     with explained(paths.database), database_lock(paths) if write or os.access(paths.root, os.W_OK) else nullcontext():
+        if not write:
+            # Opening the file is most of a small query, so a reader asks for the format on its own connection.
+            with opened(paths.database, write) as connection:
+                if _format_of(connection, paths.database) == migrations.present_version():
+                    yield connection
+                    return
         _make_current(paths)
         with opened(paths.database, write) as connection:
             if write:
@@ -56,10 +62,14 @@ def explained(database: Path) -> Iterator[None]:
 def format_version(database: Path) -> int:
     """The format of a store that this release can open. Any other file is refused untouched."""
     with opened(database, write=False) as connection:
-        try:
-            ((version,),) = connection.execute("SELECT format_version FROM meta").fetchall()
-        except (duckdb.ProgrammingError, ValueError):
-            raise StoreError(f"{database} is not a marginwatch store. Move it aside, or restore a backup.") from None
+        return _format_of(connection, database)
+
+
+def _format_of(connection: DuckDBPyConnection, database: Path) -> int:
+    try:
+        ((version,),) = connection.execute("SELECT format_version FROM meta").fetchall()
+    except (duckdb.ProgrammingError, ValueError):
+        raise StoreError(f"{database} is not a marginwatch store. Move it aside, or restore a backup.") from None
     if version > migrations.present_version():
         raise StoreError(
             f"{database} has format {version}, from a newer marginwatch; this one reads up to format "

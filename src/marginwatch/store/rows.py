@@ -75,7 +75,7 @@ def read_rows(
         places = found.pop("place").to_numpy()
         for part, name in enumerate(_KEY):
             found[name] = pd.Categorical(pd.Series([key[part] for key in parameters], dtype="str")).take(places)
-    return _with_origin(KINDS[kind].complete(found), loads)
+    return _with_origin(KINDS[kind].complete(found, read_only=True), loads)
 
 
 def reading_digests(

@@ -11,6 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from marginwatch.assessment.tables import numbered
+
 PADDING = " \t\r\n\0\x1a\xa0\u2007\u2009\u202f\u200b\u200e\u200f\u3000\ufeff"
 MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "?", "n/a", "na", "n.a.", "n.a", "#n/a", "#nv", "<na>", "nan", "nat", "null"}
@@ -137,7 +139,7 @@ def combinations(*columns: Text) -> tuple[np.ndarray, list[tuple[str | None, ...
     number = np.zeros(len(columns[0].codes), np.int64)
     for column in columns:
         if len(column.words):
-            number = pd.factorize(number * (len(column.words) + 1) + column.codes)[0]
+            number = numbered(number * (len(column.words) + 1) + column.codes)
     example = np.zeros(number.max(initial=-1) + 1, np.int64)
     example[number] = np.arange(len(number))
     words = [[*column.words.to_pylist(), None] for column in columns]

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from marginwatch.cores import in_threads
 from marginwatch.errors import InputError
 from marginwatch.reading import limits
 from marginwatch.reading.formats.sheet import BLOCK_ROWS, HEAD_ROWS, Block, Flaw, LazyRows, Row, Sheet
@@ -70,14 +71,11 @@ class DelimitedSheet(Sheet):
             yield block
         elif below := [row for row in _split(self._head_lines, 1, self.separator) if row.line > after]:
             yield self.fitted(below, width, self.flaws)
-        start = self._head_end
         line = len(self._head_lines) + 1
-        while start < len(self._data):
-            end = _cut(self._data, start, _BLOCK_BYTES)
-            text = self._data[start:end]
-            if block := self._regular(text, line, width):
-                yield block
-                line += len(block.lines)
+        for text, columns in in_threads(lambda text: (text, self._regular(text, width)), self._stretches()):
+            if columns:
+                yield Block(np.arange(line, line + len(columns[0]), dtype=np.int32), columns)
+                line += len(columns[0])
             else:
                 lines = _lines(text)
                 rows = _split(lines, line, self.separator)
@@ -85,6 +83,13 @@ class DelimitedSheet(Sheet):
                     yield self.fitted(some, width, self.flaws)
                 line += len(lines)
             limits.check_count("rows", line, limits.ROWS)
+
+    def _stretches(self) -> Iterator[bytes]:
+        """The text below the head, cut between rows."""
+        start = self._head_end
+        while start < len(self._data):
+            end = _cut(self._data, start, _BLOCK_BYTES)
+            yield self._data[start:end]
             start = end
 
     def _plain_head(self, after: int, width: int) -> Block | None:
@@ -101,9 +106,11 @@ class DelimitedSheet(Sheet):
         columns = [pa.array(cells[column::width], pa.string()) for column in range(width)]
         return Block(np.arange(after + 1, after + 1 + len(lines), dtype=np.int32), columns)
 
-    def _regular(self, text: bytes, line: int, width: int) -> Block | None:
-        """The block, if each line is one row of the full width."""
-        if self.separator in (BLANKS, GAPS) or f'{self.separator} "'.encode() in text or text.count(b'"') % 2:
+    def _regular(self, text: bytes, width: int) -> list[pa.Array] | None:
+        """The columns, if each line is one row of the full width."""
+        if self.separator in (BLANKS, GAPS):
+            return None
+        if b'"' in text and (f'{self.separator} "'.encode() in text or text.count(b'"') % 2):
             return None
         first = text[: text.find(b"\n")]
         trailing = first.count(self.separator.encode()) == width and b'"' not in first
@@ -117,12 +124,12 @@ class DelimitedSheet(Sheet):
             )
         except pa.ArrowInvalid:
             return None
-        columns = [column.combine_chunks() for column in table.columns]
-        if len(table) != text.count(b"\n") + (not text.endswith(b"\n")):
+        columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
+        if len(table) != np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")) + (not text.endswith(b"\n")):
             return None
         if trailing and columns.pop().unique().to_pylist() != [""]:
             return None
-        return Block(np.arange(line, line + len(table), dtype=np.int32), columns)
+        return columns
 
     def rows(self) -> list[Row]:
         limits.check_bytes("a file of several blocks", len(self._data), limits.STACKED_BYTES)
@@ -193,6 +200,8 @@ def _lines(data: bytes) -> list[str]:
 def _cut(data: bytes, start: int, size: int) -> int:
     """The end of a line about `size` bytes on, outside quotes."""
     end = first = _line_end(data, start + size)
+    if data.find(b'"', start, end) < 0:  # many times as fast as counting
+        return end
     quotes = data.count(b'"', start, end)
     for _ in range(_LINES_IN_A_CELL):
         if quotes % 2 == 0:
