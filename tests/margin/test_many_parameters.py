@@ -61,8 +61,8 @@ def test_the_cache_gives_back_each_parameters_latest_batch_and_stays_small(mixed
             latest |= {i: (i + turn) % 11 for i in chosen}
             batch = FitResults.gathered(fitted, np.array([latest[i] for i in chosen]), np.zeros(len(chosen), int))
             kept = cache.FitCache(entries)
-            kept.add([keys[i] for i in chosen], [str(latest[i]) for i in chosen], batch)
-            kept.save(keys)
+            kept.add(Batch([keys[i] for i in chosen], [str(latest[i]) for i in chosen], batch).to_bytes())
+            kept.tidy(keys)
             assert sum(len(Batch.from_bytes(entry).keys) for entry in entries.values()) <= 2 * 11
 
     kept = cache.FitCache(entries)

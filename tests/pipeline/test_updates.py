@@ -100,7 +100,6 @@ def test_a_fleet_too_large_to_hold_has_the_same_numbers_on_any_number_of_cores(w
     monkeypatch.setattr(fitting, "SHARD_PARAMETERS", 1)
     monkeypatch.setattr(margins, "_HELD_BYTES", 1000)
     monkeypatch.setattr(fit_cache, "_FULL_BATCH", 1)
-    monkeypatch.setattr(fit_cache, "_HELD_PARAMETERS", 1)
     monkeypatch.setattr(file_cache, "_WORTH_MAPPING", 1)
 
     shutil.rmtree(watcher.paths.cache)
@@ -110,7 +109,7 @@ def test_a_fleet_too_large_to_hold_has_the_same_numbers_on_any_number_of_cores(w
     assert not parts.charts.value.flags.writeable
     assert parts.document == whole.document
     assert parts.serials_table.equals(whole.serials_table)
-    np.testing.assert_array_equal(parts.serials.chance, whole.serials.chance)
+    np.testing.assert_array_equal(parts.serials.score, whole.serials.score)
     for name, array in vars(whole.charts).items():
         np.testing.assert_array_equal(getattr(parts.charts, name), array, name)
 

@@ -1,6 +1,7 @@
 """From the store to an assessment. A run, a replay and a recomputation all come through here."""
 
 from collections.abc import MutableMapping
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +10,11 @@ import pandas as pd
 from marginwatch.assessment.document import Assessed, add_flags, assemble
 from marginwatch.assessment.inputs import Inputs
 from marginwatch.assessment.structural import assess_structural
+from marginwatch.cores import in_background
 from marginwatch.memory import release_freed
 from marginwatch.schemas.document import Document
 from marginwatch.schemas.document.common import JsonObject
-from marginwatch.schemas.document.quality import FileEntry
+from marginwatch.schemas.document.quality import FileEntry, Notice
 from marginwatch.steps.fitting import MapShards, fit_readings
 from marginwatch.steps.incomplete import rejected_failures, unwatched_flags
 from marginwatch.steps.intake import EARLIER_STAYS, HELD_ADVICE
@@ -44,20 +46,23 @@ def evaluate(
     kept: MutableMapping[str, Any] = {} if cache is None else cache.part("margins")
     results = []
     if config.parameters:
-        fits = fit_readings(selection, inputs, structural.measurements, kept, map_shards)
-        results.append(assess_margins(inputs, fits))
-        del fits
+        with closing(fit_readings(selection, inputs, structural.measurements, kept, map_shards)) as fitted:
+            results.append(assess_margins(inputs, fitted))
         release_freed()
+    # This goes through every row of the store, on the core that assembling leaves free.
+    stopped = in_background(lambda: list(stopped_feeds(selection)))
     assessed = assemble(inputs, structural, results)
     release_freed()
-    _add_quality(selection, inputs, assessed.document, structural.measurements)
+    _add_quality(selection, inputs, assessed.document, structural.measurements, stopped.result())
     release_freed()
     if cache is not None:
         cache.drop_unused()
     return assessed
 
 
-def _add_quality(selection: Selection, inputs: Inputs, document: Document, derived: pd.DataFrame) -> None:
+def _add_quality(
+    selection: Selection, inputs: Inputs, document: Document, derived: pd.DataFrame, stopped: list[Notice]
+) -> None:
     misspellings = Misspellings(selection.config)
     add_flags(document, withheld_flags(selection, inputs, document, derived, misspellings))
     add_flags(document, unwatched_flags(selection.config))
@@ -98,7 +103,7 @@ def _add_quality(selection: Selection, inputs: Inputs, document: Document, deriv
         *unread_parts(selection, misspellings),
         *underived_readings(selection),
     ]
-    add_notices(document, [*unread, *overwritten_files(selection), *stopped_feeds(selection)])
+    add_notices(document, [*unread, *overwritten_files(selection), *stopped])
 
 
 def _messages(load: Load, revision: int) -> list[str]:

@@ -43,7 +43,8 @@ class FileCache(MutableMapping[str, Any]):
         self._unsaved[key] = value
         if self._writable:
             with suppress(OSError):
-                with replacing(self._path(key)) as scratch, scratch.open("wb") as file:
+                # What a power cut leaves half written fails its checksum.
+                with replacing(self._path(key), durable=False) as scratch, scratch.open("wb") as file:
                     head = _checksum(key.encode(), value) + key.encode()
                     file.writelines([head.ljust(_value_start(key.encode()), b"\0"), value])
                 del self._unsaved[key]

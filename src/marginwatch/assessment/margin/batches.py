@@ -46,6 +46,14 @@ class _StoredNotes(Sequence[JsonObject]):
         return from_json(bytes(self._text[self._edges[index] : self._edges[index + 1]]))
 
 
+def _first_if_all_alike(array: np.ndarray) -> np.ndarray:
+    """A third of the units' figures are mostly the same for all, such as the limits and the confidence."""
+    if array.dtype != np.float64 or array.ndim > 1:
+        return array
+    bits = array.view(np.int64)
+    return array[:1] if (bits == bits[:1]).all() else array
+
+
 @dataclass(frozen=True)
 class Batch:
     keys: list[ParameterKey]
@@ -74,10 +82,11 @@ class Batch:
         arrays |= {"digests": results.digests, "options": np.asarray(population.fits.options)}
         notes = list(map(to_json, population.notes))
         arrays |= {"notes": np.frombuffer(b"".join(notes), np.uint8), "edges": np.cumsum([0, *map(len, notes)])}
-        layout = [(name, dtype_to_descr(array.dtype), array.shape) for name, array in arrays.items()]
+        kept = {name: _first_if_all_alike(array) for name, array in arrays.items()}
+        layout = [(name, dtype_to_descr(a.dtype), kept[name].shape, a.shape) for name, a in arrays.items()]
         text = to_json([layout, self.keys, self.cache_keys, serials])
         parts = [memoryview(len(text).to_bytes(_LENGTH_BYTES, "little") + text)]
-        parts += [np.ascontiguousarray(array).reshape(-1).view(np.uint8).data for array in arrays.values()]
+        parts += [np.ascontiguousarray(array).reshape(-1).view(np.uint8).data for array in kept.values()]
         return b"".join(piece for part in parts for piece in (part, bytes(-part.nbytes % _ALIGNMENT)))
 
     @classmethod
@@ -94,11 +103,12 @@ class Batch:
                 return None
             layout, keys, cache_keys, serials = from_json(bytes(entry[_LENGTH_BYTES:end]))
             arrays[_SERIALS] = np.array(serials, object)
-            for name, dtype, shape in layout:
+            for name, dtype, kept_shape, shape in layout:
                 start = end + -end % _ALIGNMENT
                 kind = dtype if isinstance(dtype, str) else list(map(tuple, dtype))
-                arrays[name] = np.frombuffer(entry, kind, prod(shape), start).reshape(shape)
-                end = start + arrays[name].nbytes
+                kept = np.frombuffer(entry, kind, prod(kept_shape), start).reshape(kept_shape)
+                arrays[name] = kept if kept_shape == shape else np.broadcast_to(kept, shape)
+                end = start + kept.nbytes
             if arrays["options"].dtype.names != options_of([]).dtype.names:
                 return None
             fits = Fits(table(Summary), arrays["options"].view(np.recarray), table(Curves))

@@ -25,27 +25,29 @@ from marginwatch.schemas.config.serials import serials_by_parameter
 _FULL_BATCH = 1000
 """Batches with fewer parameters in use are merged."""
 _LARGEST_MERGED = 5000
-_HELD_PARAMETERS = 10_000
-"""Beyond so many, a new batch is used from its entry, which the store may leave on disk."""
 
 
 def cache_keys(
-    config: Config, as_of: date, of_rows: Mapping[ParameterKey, str | None]
+    of_settings: Mapping[ParameterKey, str], of_rows: Mapping[ParameterKey, str | None]
 ) -> dict[ParameterKey, str | None]:
-    """A digest of all that `fit_parameters` reads of each parameter, given that of its rows. None where that is None.
+    """Each parameter's two digests as one. None where that of its rows is None."""
+    return {key: (rows := of_rows.get(key, "none")) and f"{own} {rows}" for key, own in of_settings.items()}
+
+
+def setting_digests(config: Config, as_of: date) -> dict[ParameterKey, str]:
+    """A digest of all that `fit_parameters` reads of each parameter, but for its rows.
 
     It takes in every setting, even those that cannot matter: one forgotten here could leave an outdated green.
     """
     lines = timelines(config, as_of)
     serials = serials_by_parameter(config)
     in_service = {subsystem.name: subsystem.in_service for subsystem in config.subsystems}
-    found: dict[ParameterKey, str | None] = {}
+    found = {}
     for place, parameter in enumerate(config.parameters):
         key = parameter.subsystem, parameter.name
         done = [o.event for o in lines[place].occurrences if o.state == "done"] if place in lines else []
-        rows = of_rows.get(key, "none")
-        facts = (__version__, rows, in_service[key[0]], done, serials.get(place), *vars(parameter).values())
-        found[key] = rows and hashlib.sha256(to_json(facts)).hexdigest()[:32]
+        facts = (__version__, in_service[key[0]], done, serials.get(place), *vars(parameter).values())
+        found[key] = hashlib.sha256(to_json(facts)).hexdigest()[:32]
     return found
 
 
@@ -77,13 +79,13 @@ class FitCache:
         digests = np.concatenate([results.digests[own] for results, own in parts])
         return digests, PopulationFits.concatenate([results.population.take(own) for results, own in parts])
 
-    def add(self, keys: Sequence[ParameterKey], cache_keys: Sequence[str | None], results: FitResults) -> None:
-        number = max([0, *self._saved, *self._batches]) + 1
-        batch = Batch(list(keys), list(cache_keys), results)
-        if len(keys) >= _FULL_BATCH:
-            self._write(number, batch)
-            if len(self._places) >= _HELD_PARAMETERS:
-                batch = Batch.from_bytes(self._entries.get(str(number), b"")) or batch
+    def add(self, entry: bytes) -> None:
+        """Keep a batch, given as its bytes. It is then used from its entry, which the store may leave on disk."""
+        number = max([0, *self._saved]) + 1
+        self._entries[str(number)] = entry
+        self._saved.add(number)
+        batch = Batch.from_bytes(self._entries.get(str(number), b"")) or Batch.from_bytes(entry)
+        assert batch
         self._hold(number, batch)
 
     def results(self, keys: Sequence[ParameterKey]) -> FitResults:
@@ -93,8 +95,8 @@ class FitCache:
         found = FitResults.gathered([self._batches[number].results for number in used.tolist()], part, rows)
         return replace(found, population=replace(found.population, notes=list(found.population.notes)))
 
-    def save(self, keys: Sequence[ParameterKey]) -> None:
-        """Write what was added, and forget all but these parameters once enough of a batch is out of use."""
+    def tidy(self, keys: Sequence[ParameterKey]) -> None:
+        """Merge small batches, and forget all but these parameters once enough of a batch is out of use."""
         in_use = Counter(self._places[key][0] for key in keys)
         wasteful = {number for number, count in in_use.items() if 2 * count < len(self._batches[number].keys)}
         small = {number for number, count in in_use.items() if count < _FULL_BATCH}
@@ -102,17 +104,11 @@ class FitCache:
         to_move = [key for key in keys if self._places[key][0] in merged]
         for moved in in_even_parts(to_move, _LARGEST_MERGED, _LARGEST_MERGED):
             kept = [self._batches[number].cache_keys[row] for number, row in map(self._places.__getitem__, moved)]
-            self.add(moved, kept, self.results(moved))
+            self.add(Batch(list(moved), kept, self.results(moved)).to_bytes())
         wanted = {self._places[key][0] for key in keys}
-        for number in sorted(wanted - self._saved):
-            self._write(number, self._batches[number])
         for number in self._saved - wanted:
             del self._entries[str(number)]
         self._saved = wanted
-
-    def _write(self, number: int, batch: Batch) -> None:
-        self._entries[str(number)] = batch.to_bytes()
-        self._saved.add(number)
 
     def _hold(self, number: int, batch: Batch) -> None:
         self._batches[number] = batch
