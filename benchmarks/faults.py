@@ -36,7 +36,7 @@ from tests.support import COMMAND, cli, installed
 # Runs are forked from a process that has done the imports, so that kills land in the work and not in the start-up.
 _FORKS = multiprocessing.get_context("forkserver")
 _LATE_IMPORTS = (
-    "cli.app flows.order steps.framing steps.scanning steps.intake steps.assessing gates.judge alerts.sending "
+    "cli.app flows.order steps.reporting steps.scanning steps.intake steps.assessing gates.judge alerts.sending "
     "report.page"
 )
 _FORKS.set_forkserver_preload(["benchmarks.faults", *(f"marginwatch.{name}" for name in _LATE_IMPORTS.split())])

@@ -2,11 +2,13 @@
 
 from datetime import date
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 from marginwatch import clock
 from marginwatch import steps as plain_steps
 from marginwatch.errors import raise_if_dependency_is_broken
+from marginwatch.gates import second_process
 from marginwatch.reading.configuration import require_workspace
 from marginwatch.reading.inbox import Found
 from marginwatch.schemas.document import Document
@@ -43,7 +45,6 @@ def run_steps(steps: Any, paths: WorkspacePaths, as_of: date | None) -> Document
         from marginwatch.steps.file_status import file_statuses
         from marginwatch.steps.heartbeat import record_success, send_heartbeat
         from marginwatch.steps.intake import take_in
-        from marginwatch.steps.notices.unopened import with_unopened
         from marginwatch.steps.pulling import with_pulls
         from marginwatch.steps.silencing import with_silences
 
@@ -52,8 +53,12 @@ def run_steps(steps: Any, paths: WorkspacePaths, as_of: date | None) -> Document
             run = steps.prepare(paths, as_of)
             run = with_pulls(run, partial(_pull, steps))
             found = steps.survey(run)
-            take_in(run, found, steps)
-            outcome = with_unopened(steps.assess(run), found, paths)
+            with second_process.meanwhile(partial(import_module, "marginwatch.steps.reporting")):
+                take_in(run, found, steps)
+            from marginwatch.steps.notices.unopened import with_unopened
+            from marginwatch.steps.reporting import with_report_begun
+
+            outcome = with_report_begun(with_unopened(steps.assess(run), found, paths))
             document: Document = outcome.assessed.document
             steps.record(run, outcome)
             # Alerts go first: nothing delays them, and the report can say whether they got through.

@@ -1,17 +1,20 @@
 """Great Expectations in a second process: the same verdicts, and nothing left behind."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
+from copy import deepcopy
 from datetime import datetime
 from functools import partial
 
 import pandas as pd
 import psutil
 import pytest
+from pydantic import v1
 
-from marginwatch.gates import second_process
+from marginwatch.gates import quick_start, second_process
 from marginwatch.gates.validator import require_buildable, validate
 from marginwatch.schemas import suites
 from marginwatch.schemas.config.gates import Expectation
@@ -65,10 +68,44 @@ def test_it_gives_the_results_of_this_process_which_takes_over_when_it_fails():
         assert validate(ROWS, BUILDERS[0]) == here[0]
 
 
-def test_it_ends_with_a_parent_that_is_killed():
-    script = """from marginwatch.gates import second_process
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems start a new interpreter")
+def test_a_copy_of_the_command_gives_the_same_results_and_a_wait_is_spent_on_the_chore(tmp_path):
+    script = """import os, pickle, sys
+from marginwatch.gates import second_process
 with second_process.allowed():
-    second_process.start()
+    second_process.start(first=True)
+    from marginwatch.gates.validator import validate
+    rows, builders = pickle.load(sys.stdin.buffer)
+    with second_process.meanwhile(lambda: print("chore") or 1 / 0):
+        print([validate(rows, build) for build in builders])
+    print(type(second_process._process).__name__, "great_expectations" in sys.modules)"""
+    done = subprocess.run([sys.executable, "-c", script], input=pickle.dumps((ROWS, BUILDERS)), capture_output=True)
+    here = [validate(ROWS, build) for build in BUILDERS]
+    assert done.stdout.decode().splitlines() == ["chore", repr(here), "_Copy False"], done.stderr
+
+
+def test_a_field_is_copied_as_deepcopy_copies_it():
+    class Limits(v1.BaseModel):
+        sides: dict[str, list[float]] | None = v1.Field({"lower": [6.0]}, description="Two at most", examples=[{}])
+
+    def contents(field):
+        info = field.field_info
+        state = {name: getattr(field, name) for name in ("name", "type_", "outer_type_", "default", "shape")}
+        return state, info.description, info.extra, [contents(each) for each in field.sub_fields or ()]
+
+    original = Limits.__fields__["sides"]
+    copy = quick_start._copy_of_slots(original, {})
+    assert contents(copy) == contents(deepcopy(original))
+    assert all(hasattr(copy, name) for name in type(original).__slots__)
+    assert copy.default["lower"] is not original.default["lower"]
+    assert copy.field_info is not original.field_info
+
+
+@pytest.mark.parametrize("first", [False, True])
+def test_it_ends_with_a_parent_that_is_killed(first):
+    script = f"""from marginwatch.gates import second_process
+with second_process.allowed():
+    second_process.start(first={first})
     print(flush=True)
     input()"""
     with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as parent:

@@ -33,9 +33,10 @@ def run(paths: WorkspacePaths, as_of: date | None, direct: bool, strict: bool, v
     Example:
       marginwatch run plant --direct
     """
+    if direct:
+        second_process.start_if_files_look_new(paths, first=True)
     with _progress_bar(), redirect_stdout(sys.stderr):
         if direct:
-            second_process.start_if_files_look_new(paths)
             from marginwatch.flows.order import run_direct
 
             document = run_direct(paths, as_of)

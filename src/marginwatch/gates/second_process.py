@@ -8,25 +8,24 @@ done in the parent, so it can change only how long a run takes.
 import gc
 import os
 import pickle
+import signal
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from queue import SimpleQueue
-from threading import Thread
-from types import ModuleType
-from typing import Any, TypeVar
+from threading import Thread, active_count
+from typing import TypeVar
 
+from marginwatch.gates.quick_start import load_great_expectations
 from marginwatch.workspace import WorkspacePaths
 
 T = TypeVar("T")
 
-_LOADED_WHEN_USED = ("altair", "scipy.stats")
-"""Great Expectations imports these for its charts and for three tests of distributions."""
-
 _is_allowed = False
-_process: subprocess.Popen[bytes] | None = None
+_process: "subprocess.Popen[bytes] | _Copy | None" = None
+_chores: list[Callable[[], object]] = []
 
 
 @contextmanager
@@ -41,11 +40,25 @@ def allowed() -> Iterator[None]:
         stop()
 
 
-def start() -> None:
-    """Returns at once."""
+@contextmanager
+def meanwhile(chore: Callable[[], object]) -> Iterator[None]:
+    """Within this, the first wait for an answer is spent on `chore`. It may never be done, and may fail unseen."""
+    _chores.append(chore)
+    try:
+        yield
+    finally:
+        _chores.clear()
+
+
+def start(*, first: bool = False) -> None:
+    """`first` says that nothing has begun yet, not even a thread, so that it can be a copy which shares pandas."""
     global _process
     if _is_allowed and _process is None:
-        with suppress(OSError):
+        with suppress(OSError, ImportError):
+            if first and sys.platform == "linux" and active_count() == 1:
+                import_module("pandas")
+                _process = _Copy()
+                return
             _process = subprocess.Popen(
                 # -P keeps the current folder, which may be the workspace, off the import path.
                 [sys.executable, "-P", "-m", __name__],
@@ -56,13 +69,13 @@ def start() -> None:
             )
 
 
-def start_if_files_look_new(paths: WorkspacePaths) -> bool:
+def start_if_files_look_new(paths: WorkspacePaths, *, first: bool = False) -> bool:
     """A guess that needs neither the configuration nor the store. A wrong one costs only time. Tells if it runs."""
     with suppress(OSError):
         last_run = paths.latest_report.stat().st_mtime if paths.latest_report.exists() else 0
         statuses = (entry.stat() for entry in paths.inbox.iterdir())
         if any(max(status.st_mtime, status.st_ctime) > last_run for status in statuses):
-            start()
+            start(first=first)
     return _process is not None
 
 
@@ -70,16 +83,22 @@ def stop() -> None:
     global _process
     if _process:
         _process.kill()
-        with suppress(OSError), _process:  # closes the pipes, and waits
-            _process = None
+        for pipe in filter(None, (_process.stdin, _process.stdout)):
+            with suppress(OSError):
+                pipe.close()
+        _process.wait()
+        _process = None
 
 
 def call(job: Callable[[], T]) -> T:
     """The result of `job`, from the second process if there is one. A job that fails there is done again here."""
     if _process and _process.stdin and _process.stdout:
         try:
-            pickle.dump(pickle.dumps(job), _process.stdin)
+            pickle.dump(pickle.dumps(job, protocol=5), _process.stdin)
             _process.stdin.flush()
+            while _chores:
+                with suppress(Exception):
+                    _chores.pop()()
             result: T = pickle.load(_process.stdout)
             return result
         except Exception:
@@ -87,22 +106,41 @@ def call(job: Callable[[], T]) -> T:
     return job()
 
 
-class _StandIn(ModuleType):
-    """Takes a module's place until something in it is used."""
+class _Copy:
+    """A fork that answers jobs, with as much of `subprocess.Popen` as is used here."""
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__") and name != "__path__":  # `inspect` asks every module for its file
-            raise AttributeError(name)
-        if sys.modules.get(self.__name__) is self:
-            del sys.modules[self.__name__]
-        return getattr(import_module(self.__name__), name)
+    def __init__(self) -> None:
+        its_input, to_it = os.pipe()
+        from_it, its_output = os.pipe()
+        self.pid = os.fork()
+        if not self.pid:
+            try:
+                for number, own in enumerate((its_input, its_output, os.open(os.devnull, os.O_WRONLY))):
+                    os.dup2(own, number)
+                os.close(to_it)
+                _answer_jobs()
+            finally:
+                os._exit(1)
+        os.close(its_input)
+        os.close(its_output)
+        self.stdin = os.fdopen(to_it, "wb")
+        self.stdout = os.fdopen(from_it, "rb")
+
+    def kill(self) -> None:
+        with suppress(ProcessLookupError):
+            os.kill(self.pid, signal.SIGKILL)
+
+    def wait(self) -> None:
+        with suppress(ChildProcessError):  # where the command was started with SIGCHLD ignored
+            os.waitpid(self.pid, 0)
 
 
 def _listen(jobs: SimpleQueue[bytes]) -> None:
     """The system closes the pipe when the parent ends. As a thread, this sees that even in the midst of an import."""
     try:
+        questions = os.fdopen(0, "rb")
         while True:
-            jobs.put(pickle.load(sys.stdin.buffer))
+            jobs.put(pickle.load(questions))
     finally:
         os._exit(0)
 
@@ -113,9 +151,7 @@ def _answer_jobs() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints is no answer
     gc.disable()
-    sys.modules.update({name: _StandIn(name) for name in _LOADED_WHEN_USED})
-    sys.modules["sqlalchemy"] = None  # type: ignore[assignment]  # optional there, and not used for DataFrames
-    import_module("marginwatch.gates.validator").batches()
+    load_great_expectations()
     gc.freeze()
     gc.enable()
     while True:

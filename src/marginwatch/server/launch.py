@@ -17,7 +17,7 @@ from marginwatch.server import prefect_server as server
 from marginwatch.workspace import WorkspacePaths
 
 _RESTART_SECONDS = 120
-_STEP_MODULES = ("marginwatch.steps.framing", "fastapi.encoders")
+_STEP_MODULES = ("marginwatch.steps.reporting", "fastapi.encoders")
 _READING_MODULES = ("marginwatch.reading.batch", "pandera.backends.pandas.builtin_checks")
 
 

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "prepare": "framing",
+    "prepare": "preparing",
     "pull": "pulling",
     "survey": "scanning",
     "ingest": "intake",
@@ -12,8 +12,8 @@ _HOMES = {
     "store": "intake",
     "assess": "assessing",
     "record": "assessing",
-    "alert": "framing",
-    "report": "framing",
+    "alert": "reporting",
+    "report": "reporting",
 }
 __all__ = list(_HOMES)
 

@@ -102,8 +102,8 @@ def _caught_up(paths: WorkspacePaths, as_of: date | None) -> Iterator[tuple[Run,
     """A run on a copy of the store that has taken in the inbox and databases, and the files it could not open."""
     from marginwatch.reading import inbox
     from marginwatch.steps.checking import on_a_copy
-    from marginwatch.steps.framing import prepare
     from marginwatch.steps.intake import take_in
+    from marginwatch.steps.preparing import prepare
     from marginwatch.steps.pulling import pull_once, with_pulls
     from marginwatch.steps.scanning import scan_files
 
