@@ -1,6 +1,7 @@
 """`serve`: keeps a Prefect server, a runner and the pages alive. It imports none of them, so it stays small."""
 
 import logging
+import math
 import os
 import signal
 import time
@@ -27,6 +28,7 @@ NO_SERVER_STATUS = 69
 OVERRUN_STATUS = 75
 _USUAL_PORT = 4200
 _CHECK_EVERY_SECONDS = 0.5
+_RUN_LOG_EVERY_SECONDS = 3
 _HEALTH_EVERY_SECONDS = 10
 _SILENT_SECONDS = 90
 _LONGEST_PAUSE_SECONDS = 60
@@ -64,6 +66,7 @@ class Supervisor:
         self._config = load_config(paths)
         """The last one that was right."""
         self._watchdog = Watchdog(paths, self._config.schedule)
+        self._watched_at = -math.inf
         self._site = SiteKeeper(paths, say)
         self._server: server.Server | None = None
         self._runner: Child | None = None
@@ -99,7 +102,7 @@ class Supervisor:
     def _retry_deliveries(self, ended: Event) -> None:
         """In a thread of its own, since a slow channel or a busy store must not hold up the supervision."""
         retries = Retries(self._paths)
-        while not ended.wait(_CHECK_EVERY_SECONDS):
+        while not ended.wait(_RUN_LOG_EVERY_SECONDS):
             try:
                 retries.check(self._config)
             except Exception:
@@ -222,6 +225,8 @@ class Supervisor:
         while not self._stopping and time.monotonic() < deadline:
             self._follow_configuration()
             self._site.keep(self._config.web)
-            if finding := self._watchdog.check():
-                raise _RepairNeededError(finding)
+            if time.monotonic() - self._watched_at >= _RUN_LOG_EVERY_SECONDS:
+                self._watched_at = time.monotonic()
+                if finding := self._watchdog.check():
+                    raise _RepairNeededError(finding)
             time.sleep(_CHECK_EVERY_SECONDS)
