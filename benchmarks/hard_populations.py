@@ -37,11 +37,15 @@ def seed(*names):
     return zlib.crc32(repr(names).encode())
 
 
-def held_and_width(design, rates, count, scatter="auto"):
-    """At twice the last age: the percentage of bounds that hold, and their median loss over the true quantile's."""
+def held_and_width(design, rates, count, scatter="auto", today=False):
+    """The percentage of bounds that hold, and their median loss over the true quantile's.
+
+    Both are at twice the last age, or at the last age itself for `today`.
+    """
+    at = 0 if today else 1
     population = replace(design, rates=rates[0], loss_sd=rates[1] * design.loss)
-    bound = population.fit(count, seed(population), scatter=scatter).band(AGES).lower[:, 1]
-    truth = population.quantile(AGES)[1]
+    bound = population.fit(count, seed(population), scatter=scatter).band(AGES).lower[:, at]
+    truth = population.quantile(AGES)[at]
     return 100 * np.mean(bound <= truth), np.median((100 - bound) / (100 - truth))
 
 
@@ -61,6 +65,20 @@ def report_rates(designs, count):
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
     print(f"\nAverage of the first four rows: {np.mean(held):.1f}%")
     return missed + ["the average"] * bool(np.mean(held) < 88)
+
+
+def report_known_limits(count):
+    """Where the bound is known to hold less often than it claims. These have no target."""
+    once = DESIGNS["44 once"]
+    cases = {
+        "A loss of 5 sd, today": (NOISY_DESIGNS["44 once"], True),
+        "Quadratic path, at twice the age": (replace(once, truth="quadratic"), False),
+        "The highest 30% censored, at twice the age": (replace(once, censored=0.3), False),
+    }
+    print(f"\n| 44 units measured once | {' | '.join(RATES)} |\n|{'---|' * (len(RATES) + 1)}")
+    for name, (design, today) in cases.items():
+        cells = [f"{held_and_width(design, rates, count, today=today)[0]:.0f}%" for rates in RATES.values()]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def table_of(population, count):
@@ -152,7 +170,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--series", type=int, default=600, help="series in each case")
     count = parser.parse_args().series
-    if missed := report_rates(DESIGNS, count) + report_rates(NOISY_DESIGNS, count) + report_colours(count):
+    missed = report_rates(DESIGNS, count) + report_rates(NOISY_DESIGNS, count) + report_colours(count)
+    report_known_limits(count)
+    if missed:
         sys.exit(f"Missed: {'; '.join(missed)}")
 
 
