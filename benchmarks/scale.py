@@ -51,12 +51,14 @@ def spread(ratios: np.ndarray) -> str:
     return f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
 
 
-def run(version: Version, directory: Path, as_of: date = fleet.AS_OF, *, add_up: bool = False) -> Cost:
-    """`run --direct` in a process of its own, from its start to its end.
+def run(
+    version: Version, directory: Path, as_of: date = fleet.AS_OF, *, add_up: bool = False, direct: bool = True
+) -> Cost:
+    """`marginwatch run` in a process of its own, from its start to its end.
 
     The memory is that of its largest process. `add_up` also samples all of them together, which costs some time.
     """
-    command = [*version.command, "run", str(directory), "--as-of", str(as_of), "--direct"]
+    command = [*version.command, "run", str(directory), "--as-of", str(as_of), *["--direct"] * direct]
     os.sync()  # or the run's first commit would wait for its folder to reach the disk
     ended = threading.Event()
     held = [0]
@@ -135,6 +137,16 @@ class Benchmark:
             if not turn % 2:
                 after.append(self._run_cold())
         print(f"cold run of {self.count:,} parameters: 0.2.0 {median(before)}; now {median(after)}")
+        print(f"times as fast as 0.2.0: {spread(seconds(before) / seconds(after))}")
+
+    def prefect(self) -> None:
+        """A workspace's first run through Prefect, which starts a server and makes its database."""
+        costs: dict[Version, list[Cost]] = {self.released: [], self.now: []}
+        for turn in range(self.rounds):
+            for version in list(costs)[:: -1 if turn % 2 else 1]:
+                costs[version].append(run(version, copied(self.standard, "prefect"), direct=False))
+        before, after = costs.values()
+        print(f"through Prefect: 0.2.0 {median(before)}; now {median(after)}")
         print(f"times as fast as 0.2.0: {spread(seconds(before) / seconds(after))}")
 
     def cores(self) -> None:
@@ -228,7 +240,7 @@ class Benchmark:
         )
 
 
-PARTS = ("paired", "updates", "tenfold", "cores", "peers", "shapes")
+PARTS = ("paired", "prefect", "updates", "tenfold", "cores", "peers", "shapes")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -14,6 +14,7 @@ import pandas as pd
 
 from marginwatch.assessment.inputs import Inputs
 from marginwatch.assessment.margin import assess_parameters, population_fits
+from marginwatch.assessment.margin.track_record.surveys import hold_back
 from marginwatch.schemas.config import Config
 
 Scatter = Callable[[np.random.Generator, tuple[int, int, int]], np.ndarray]
@@ -93,19 +94,22 @@ def flagged_share(inputs: Inputs) -> float:
 
 
 def share_of_the_time(inputs: Inputs) -> float:
-    """The share of an assessment's CPU time that goes to the track record."""
-    spent = []
+    """The share of an assessment's CPU time that is saved with no track record. Each time is the least of five."""
 
-    def timed(*arguments, scoring=population_fits.track_records):
-        start = time.process_time()
-        records = scoring(*arguments)
-        spent.append(time.process_time() - start)
-        return records
-
-    with patch.object(population_fits, "track_records", timed):
+    def seconds() -> float:
         start = time.process_time()
         assess_parameters(inputs)
-    return sum(spent) / (time.process_time() - start)
+        return time.process_time() - start
+
+    def none_wanted(parameters, _specs, readings):
+        return hold_back(readings, np.zeros(len(parameters), bool))
+
+    whole, without = [], []
+    for _ in range(5):
+        whole.append(seconds())
+        with patch.object(population_fits, "without_last_surveys", none_wanted):
+            without.append(seconds())
+    return 1 - min(without) / min(whole)
 
 
 def main() -> None:
