@@ -78,7 +78,8 @@ def fit_readings(
         unfitted.difference_update(keys_of(parts[done - 1]))
         release_pages()
         progress("Assessing margins", done, len(parts))
-        yield from ready()
+        if unfitted:  # otherwise the workers are let go first, with their memory
+            yield from ready()
     yield from ready()
     cache.tidy(list(cache_key))
 

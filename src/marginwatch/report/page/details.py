@@ -28,7 +28,7 @@ POINT_BUDGET = 2_500_000
 FEWEST_POINTS = 200
 CELL_NUMBERS = ("age", "ei_estimate", "failure_probability")
 _WORTH_A_POOL = 20
-_BLOCKS_FOR_ONE_POOL = 150
+_BLOCKS_FOR_ONE_POOL = 100
 """A process that reads part of the document comes to own a copy of it, so none reads much."""
 
 
