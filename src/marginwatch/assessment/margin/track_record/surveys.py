@@ -30,7 +30,8 @@ def hold_back(readings: ReadingTable, wanted: np.ndarray) -> Split:
     is_later = survey >= first_later[readings.owner]
     rows = np.flatnonzero(used & is_later)
     rank = dense_rank(readings.owner[rows], readings.age[rows], readings.value[rows])
-    rank = dense_rank(rank, readings.serial[rows].astype(float)) if len(rows) > rank.max(initial=0) + 1 else rank
+    if len(rows) > rank.max(initial=0) + 1:  # some tie
+        rank = dense_rank(rank, readings.serial[rows].astype(float))
     rows = rows[np.argsort(rank, kind="stable")]
     rows = rows[_thinned(readings.owner[rows])]
     return Split(readings.take(used & ~is_later), readings.take(rows), survey[rows])
@@ -39,8 +40,8 @@ def hold_back(readings: ReadingTable, wanted: np.ndarray) -> Split:
 def _surveys(readings: ReadingTable, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Each reading's survey, from 0, and each parameter's first survey to be scored; 0 where it has under three."""
     owner = readings.owner
-    # In a fleet of mixed age, it is the date that says what was known when.
     starts = np.searchsorted(owner, np.arange(count + 1))
+    # In a fleet of mixed age, it is the date that says what was known when.
     dated = np.diff(np.searchsorted(np.flatnonzero(np.isnan(readings.day)), starts)) == 0
     time = np.where(dated[owner], np.floor(readings.day), readings.age) if dated.any() else readings.age
     in_order = not ((time[1:] < time[:-1]) & (owner[1:] == owner[:-1])).any()
