@@ -50,9 +50,18 @@ class Columns:
         return cls(**{name: np.concatenate([own[n][rows] for n, rows in stretches]) for name, own in columns.items()})
 
 
+def run_starts(*keys: Array) -> Array:
+    """Where each run begins over which all the keys stay the same."""
+    starts = np.zeros(len(keys[0]), bool)
+    starts[:1] = True
+    for key in keys:
+        starts[1:] |= key[1:] != key[:-1]
+    return np.flatnonzero(starts)
+
+
 def stretches_of(part: Array, row: Array) -> Stretches:
     """Those that give row `row[i]` of table `part[i]` as their row `i`."""
-    breaks = np.flatnonzero(np.r_[True, (np.diff(part) != 0) | (np.diff(row) != 1), True]).tolist()
+    breaks = [*run_starts(part, row - np.arange(len(row))).tolist(), len(row)]
     return [(int(part[start]), slice(int(row[start]), int(row[end - 1]) + 1)) for start, end in pairwise(breaks)]
 
 

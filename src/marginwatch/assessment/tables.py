@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
+from marginwatch.analysis.columns import run_starts
 from marginwatch.schemas.kinds import Kind
 
 ParameterKey = tuple[str, str]
@@ -25,11 +26,6 @@ def of_parameters(rows: pd.DataFrame, keys: Collection[ParameterKey]) -> pd.Data
     if rows.empty or not keys:
         return rows.iloc[:0]
     return rows[pd.MultiIndex.from_frame(rows[["subsystem", "parameter"]]).isin(keys)]
-
-
-def run_starts(key: np.ndarray) -> np.ndarray:
-    """Where each run of equal keys begins."""
-    return np.flatnonzero(np.r_[True, key[1:] != key[:-1]][: len(key)])
 
 
 def numbered(key: np.ndarray) -> np.ndarray:

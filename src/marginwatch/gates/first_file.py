@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from marginwatch.gates.measures import Measure, levels_of
+from marginwatch.gates.measures import KEY, Measure, levels_of
 from marginwatch.gates.mix_ups import MixUp, OtherUnits
 from marginwatch.schemas.config import Config
 from marginwatch.schemas.config.margin import Parameter
 from marginwatch.schemas.findings import Guess
 
-_KEY = ["subsystem", "parameter"]
 _LEVELS = ["initial", "lower", "upper"]
 _FAR = 5
 """How many times beyond all its declared levels a parameter's mean has to be."""
@@ -27,18 +26,18 @@ _FEWEST_READINGS = 3
 
 def first_files(rows: pd.DataFrame, past: pd.DataFrame, config: Config, other_units: OtherUnits) -> Iterator[Measure]:
     """Steady readings that state no unit, have no history, and lie far from `initial` and the thresholds."""
-    unstated = rows.loc[rows["units"].isna() & (rows["value"] > 0), [*_KEY, "file", "value"]]
+    unstated = rows.loc[rows["units"].isna() & (rows["value"] > 0), [*KEY, "file", "value"]]
     levels = levels_of(unstated)
     named = set(levels["parameter"].tolist())
     declared = {(each.subsystem, each.name): each for each in config.parameters if each.name in named}
     # A fleet has thousands of parameters, and nearly all lie among their declared levels.
     given = [(*key, each.initial, each.lower, each.upper) for key, each in declared.items()]
-    table = pd.DataFrame(given, columns=[*_KEY, *_LEVELS]).astype(dict.fromkeys(_LEVELS, float))
-    levels = levels.merge(table.astype(dict.fromkeys(_KEY, "str")), on=_KEY)
+    table = pd.DataFrame(given, columns=[*KEY, *_LEVELS]).astype(dict.fromkeys(_LEVELS, float))
+    levels = levels.merge(table.astype(dict.fromkeys(KEY, "str")), on=KEY)
     positive = levels[_LEVELS].where(levels[_LEVELS] > 0)
     far = ~levels["mean"].between(positive.min(axis=1) / _FAR, positive.max(axis=1) * _FAR)
     suspects = levels[far & positive.notna().any(axis=1) & (levels["max"] <= _STEADY_RANGE * levels["min"])]
-    known = set(past.groupby(_KEY).size().index) if len(past) and len(suspects) else set()
+    known = set(past.groupby(KEY).size().index) if len(past) and len(suspects) else set()
     for level in suspects.itertuples():
         key = level.subsystem, level.parameter
         if key not in known and (measure := _judge(level, declared[key], other_units)):

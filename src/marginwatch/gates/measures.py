@@ -8,13 +8,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from marginwatch.assessment.tables import numbered, row_hashes, run_starts, stack
+from marginwatch.analysis.columns import run_starts
+from marginwatch.assessment.tables import numbered, row_hashes, stack
 from marginwatch.schemas.findings import Guess
 from marginwatch.schemas.kinds import KINDS
 
 FEWEST_ROWS = 5
 """Shares and ratios of fewer rows say nothing."""
-_KEY = ["subsystem", "parameter"]
+KEY = ["subsystem", "parameter"]
 _NOT_COMPARED = ("units", "lot", "built", "defective")
 
 
@@ -130,17 +131,17 @@ def levels_of(rows: pd.DataFrame, origin: str = "file") -> pd.DataFrame:
     # Grouping millions of rows by three columns is slow, so each run of one series is first made one row.
     starts = run_starts(_series_keys(rows, origin))
     values = rows["value"].to_numpy()
-    runs = rows[[*_KEY, origin]].iloc[starts].assign(size=np.diff(starts, append=len(rows)))
+    runs = rows[[*KEY, origin]].iloc[starts].assign(size=np.diff(starts, append=len(rows)))
     for name, reduction in (("sum", np.add), ("min", np.fmin), ("max", np.fmax)):
         runs[name] = reduction.reduceat(values, starts)
-    levels = runs.groupby([*_KEY, origin]).agg({"sum": "sum", "min": "min", "max": "max", "size": "sum"}).reset_index()
-    return levels.assign(mean=levels.pop("sum") / levels["size"]).astype(dict.fromkeys(_KEY, "str"))
+    levels = runs.groupby([*KEY, origin]).agg({"sum": "sum", "min": "min", "max": "max", "size": "sum"}).reset_index()
+    return levels.assign(mean=levels.pop("sum") / levels["size"]).astype(dict.fromkeys(KEY, "str"))
 
 
 def _series_keys(rows: pd.DataFrame, origin: str) -> np.ndarray:
     """A number of its own for each parameter of each `origin`."""
     key = rows[origin].to_numpy(np.int64, copy=True)
-    for name in _KEY:
+    for name in KEY:
         words = rows[name].astype("category").cat
         key *= len(words.categories) + 1
         key += words.codes.to_numpy()

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from marginwatch.gates.measures import Measure
+from marginwatch.gates.measures import KEY, Measure
 from marginwatch.gates.mix_ups import MixUp, OtherUnits, likely_mix_up
 from marginwatch.schemas.config import Config
 from marginwatch.schemas.findings import Guess
 
-_KEY = ["subsystem", "parameter"]
 # No steady quantity is likely to age by just these factors between two surveys.
 _UNMISTAKABLE = {
     6.895: "ksi and MPa",
@@ -66,11 +65,11 @@ def shifts(
         found += _jumps(_against_own_version(_not_zero(rows), _not_zero(past), replaces), _OWN_VERSION)
     if rows["file"].nunique() >= _FEWEST_PEERS:
         levels = _levels(rows, "file")
-        peers = levels.groupby(_KEY)
+        peers = levels.groupby(KEY)
         usual = peers[["mean", "min", "max", "size"]].transform("median").add_suffix("_before")
         fresh = peers["file"].transform("size") >= _FEWEST_PEERS
         if pairs is not None:
-            fresh &= ~pd.MultiIndex.from_frame(levels[_KEY]).isin(pd.MultiIndex.from_frame(pairs[_KEY]))
+            fresh &= ~pd.MultiIndex.from_frame(levels[KEY]).isin(pd.MultiIndex.from_frame(pairs[KEY]))
         found += _jumps(levels.join(usual)[fresh], _FELLOWS)
     declared = {(p.subsystem, p.name): p.units for p in config.parameters} if found else {}
     for jump in found:
@@ -114,29 +113,29 @@ def _not_zero(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _levels(rows: pd.DataFrame, origin: str) -> pd.DataFrame:
-    levels = rows.groupby([*_KEY, origin])["value"].agg(["mean", "min", "max", "size"]).reset_index()
-    return levels.astype(dict.fromkeys(_KEY, "str"))
+    levels = rows.groupby([*KEY, origin])["value"].agg(["mean", "min", "max", "size"]).reset_index()
+    return levels.astype(dict.fromkeys(KEY, "str"))
 
 
 def _against_history(rows: pd.DataFrame, past: pd.DataFrame, replaces: Mapping[int, int]) -> pd.DataFrame:
-    rows = rows[[*_KEY, "file", "value"]]
+    rows = rows[[*KEY, "file", "value"]]
     if replaces:
         # Of a file saved again, only the added readings are news. With none of the old left, it is a correction.
-        own = past.loc[past["load_id"].isin(list(replaces.values())), [*_KEY, "load_id", "value"]].drop_duplicates()
+        own = past.loc[past["load_id"].isin(list(replaces.values())), [*KEY, "load_id", "value"]].drop_duplicates()
         marked = rows.assign(load_id=rows["file"].map(replaces)).merge(own.assign(old=True), how="left")
-        kept = marked.groupby([*_KEY, "file"])["old"].transform("count") > 0
-        corrected = marked[~kept & marked["load_id"].notna()][[*_KEY, "load_id"]].drop_duplicates()
+        kept = marked.groupby([*KEY, "file"])["old"].transform("count") > 0
+        corrected = marked[~kept & marked["load_id"].notna()][[*KEY, "load_id"]].drop_duplicates()
         rows = marked[marked["old"].isna()]
         past = past.merge(corrected.assign(corrected=True), how="left").query("corrected.isna()")
-    last = _levels(past, "load_id").sort_values("load_id").drop_duplicates(_KEY, keep="last")
-    return _levels(rows, "file").merge(last, on=_KEY, suffixes=("", "_before"))
+    last = _levels(past, "load_id").sort_values("load_id").drop_duplicates(KEY, keep="last")
+    return _levels(rows, "file").merge(last, on=KEY, suffixes=("", "_before"))
 
 
 def _against_own_version(rows: pd.DataFrame, past: pd.DataFrame, replaces: Mapping[int, int]) -> pd.DataFrame:
     """A file rewritten in other units may be the correction or the slip, so this can only warn."""
     now = _levels(rows[rows["file"].isin(list(replaces))], "file")
     before = _levels(past[past["load_id"].isin(list(replaces.values()))], "load_id")
-    pairs = now.assign(load_id=now["file"].map(replaces)).merge(before, on=[*_KEY, "load_id"], suffixes=("", "_before"))
+    pairs = now.assign(load_id=now["file"].map(replaces)).merge(before, on=[*KEY, "load_id"], suffixes=("", "_before"))
     return pairs[(pairs["min"] != pairs["min_before"]) & (pairs["max"] != pairs["max_before"])]
 
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from marginwatch.analysis.columns import Array
+from marginwatch.analysis.columns import Array, run_starts
 from marginwatch.analysis.margin.batch.segments import Segments
 
 
@@ -73,11 +73,7 @@ def in_order(unit: Array, age: Array) -> Array:
 
 def runs_of(*keys: Array) -> Segments:
     """The runs over which all the sorted keys stay the same."""
-    starts = np.zeros(len(keys[0]), bool)
-    starts[:1] = True
-    for key in keys:
-        starts[1:] |= key[1:] != key[:-1]
-    return Segments(np.diff(np.flatnonzero(starts), append=len(starts)))
+    return Segments(np.diff(run_starts(*keys), append=len(keys[0])))
 
 
 def margin(value: Array, lower: Array, upper: Array) -> Array:

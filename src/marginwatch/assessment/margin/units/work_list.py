@@ -6,8 +6,8 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from marginwatch.analysis.columns import run_starts
 from marginwatch.analysis.margin.counts import count_bounds
-from marginwatch.analysis.margin.unit_life.histories import runs_of
 from marginwatch.analysis.margin.unit_life.results import chance_of_score
 from marginwatch.assessment.margin.arrays import plain
 from marginwatch.assessment.margin.charts import DEFECTIVE, Charts
@@ -97,8 +97,8 @@ def spares(serials: Serials, config: Config) -> list[SparesEntry]:
     # those with the same degrees of freedom it is worked out only for the highest score.
     order = np.lexsort((serials.lives.df, unit))
     df = serials.lives.df[order]
-    alike = runs_of(unit[order], df).starts
-    starts = runs_of(unit[order[alike]]).starts
+    alike = run_starts(unit[order], df)
+    starts = run_starts(unit[order[alike]])
     for column, horizon in enumerate(config.horizons):
         scores = np.fmax.reduceat(serials.score[order, column], alike, axis=0)
         chances = np.fmax.reduceat(chance_of_score(scores, df[alike, None]), starts, axis=0)
