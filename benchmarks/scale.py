@@ -12,6 +12,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -127,26 +128,31 @@ class Benchmark:
         return json.loads(subprocess.check_output(command, env=self.now.environment))["parameters"]
 
     def paired(self) -> None:
+        self._in_turns(
+            f"cold run of {self.count:,} parameters",
+            lambda: run(self.released, copied(self.standard, "cold-released")),
+            self._run_cold,
+        )
+
+    def prefect(self) -> None:
+        """A workspace's first run through Prefect, which starts a server and makes its database."""
+        self._in_turns(
+            "through Prefect",
+            lambda: run(self.released, copied(self.standard, "prefect"), direct=False),
+            lambda: run(self.now, copied(self.standard, "prefect"), direct=False),
+        )
+
+    def _in_turns(self, title: str, run_released: Callable[[], Cost], run_now: Callable[[], Cost]) -> None:
         """The two versions take turns to go first, since a shared machine's speed drifts."""
         before = []
         after = []
         for turn in range(self.rounds):
             if turn % 2:
-                after.append(self._run_cold())
-            before.append(run(self.released, copied(self.standard, "cold-released")))
+                after.append(run_now())
+            before.append(run_released())
             if not turn % 2:
-                after.append(self._run_cold())
-        print(f"cold run of {self.count:,} parameters: 0.2.0 {median(before)}; now {median(after)}")
-        print(f"times as fast as 0.2.0: {spread(seconds(before) / seconds(after))}")
-
-    def prefect(self) -> None:
-        """A workspace's first run through Prefect, which starts a server and makes its database."""
-        costs: dict[Version, list[Cost]] = {self.released: [], self.now: []}
-        for turn in range(self.rounds):
-            for version in list(costs)[:: -1 if turn % 2 else 1]:
-                costs[version].append(run(version, copied(self.standard, "prefect"), direct=False))
-        before, after = costs.values()
-        print(f"through Prefect: 0.2.0 {median(before)}; now {median(after)}")
+                after.append(run_now())
+        print(f"{title}: 0.2.0 {median(before)}; now {median(after)}")
         print(f"times as fast as 0.2.0: {spread(seconds(before) / seconds(after))}")
 
     def cores(self) -> None:
