@@ -58,7 +58,7 @@ def run_steps(steps: Any, paths: WorkspacePaths, as_of: date | None) -> Document
             from marginwatch.steps.notices.unopened import with_unopened
             from marginwatch.steps.reporting import with_report_begun
 
-            outcome = with_report_begun(with_unopened(steps.assess(run), found, paths))
+            outcome = with_report_begun(run, with_unopened(steps.assess(run), found, paths))
             document: Document = outcome.assessed.document
             steps.record(run, outcome)
             # Alerts go first: nothing delays them, and the report can say whether they got through.

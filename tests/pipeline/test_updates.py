@@ -109,7 +109,7 @@ def test_a_fleet_too_large_to_hold_has_the_same_numbers_on_any_number_of_cores(w
     assert not parts.charts.value.flags.writeable
     assert parts.document == whole.document
     assert parts.serials_table.equals(whole.serials_table)
-    np.testing.assert_array_equal(parts.serials.score, whole.serials.score)
+    np.testing.assert_array_equal(parts.serials.outlooks.score, whole.serials.outlooks.score)
     for name, array in vars(whole.charts).items():
         np.testing.assert_array_equal(getattr(parts.charts, name), array, name)
 

@@ -65,9 +65,14 @@ def stretches_of(part: Array, row: Array) -> Stretches:
     return [(int(part[start]), slice(int(row[start]), int(row[end - 1]) + 1)) for start, end in pairwise(breaks)]
 
 
+def edges_of(counts: Array) -> Array:
+    """Where the members of each row begin, and those of the last end, if each row owns the next `counts`."""
+    return np.concatenate([[0], np.cumsum(counts)])
+
+
 def of_members(stretches: Stretches, counts: Sequence[Array]) -> Stretches:
     """The same in tables of members, where each row of table `n` owns the next `counts[n][row]` members."""
-    edges = [np.r_[0, np.cumsum(each)] for each in counts]
+    edges = list(map(edges_of, counts))
     return [(number, slice(edges[number][rows.start], edges[number][rows.stop])) for number, rows in stretches]
 
 

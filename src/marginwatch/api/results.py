@@ -123,7 +123,7 @@ class Assessment:
         names = self._serials_table()[["serial", "parameter", "subsystem"]].fillna("").to_dict("records")
         row = _single(names, "followed unit", serial=serial, parameter=parameter, subsystem=subsystem)
         assert self._serials is not None
-        (entry,) = with_paths(self._serials, np.array([row]), self.document["parameters"], self._charts)
+        (entry,) = with_paths(self._serials, np.array([row]), self._charts)
         return notebook.plot(unit_chart(entry))
 
     def plot_growth(self, subsystem: str | None = None) -> Figure:

@@ -10,6 +10,7 @@ from marginwatch.assessment.functions import assess_functions
 from marginwatch.assessment.growth import assess_growth
 from marginwatch.assessment.inputs import Inputs
 from marginwatch.assessment.margin import Charts, ParameterResults, assess_parameters, merge_results
+from marginwatch.assessment.margin.day_cache import Update
 from marginwatch.assessment.margin.units.serials import Serials
 from marginwatch.assessment.margin.units.work_list import spares, work_list
 from marginwatch.assessment.serials import no_serials
@@ -31,6 +32,8 @@ class Assessed:
     memory: JsonObject
     charts: Charts
     serials: Serials | None = None
+    update: Update | None = None
+    """Where the day's first assessment is kept, how this one differs from it."""
 
     @property
     def serials_table(self) -> pd.DataFrame:
@@ -85,7 +88,7 @@ def assemble(inputs: Inputs, structural: StructuralSection, shards: list[Paramet
         "failure_classes": growth.failure_classes,
         "structural": structural.entries,
         "functions": None,
-        "work_list": work_list(margins.serials, margins.parameters, margins.charts) if margins.serials else [],
+        "work_list": work_list(margins.serials, margins.charts) if margins.serials else [],
         "spares": spares(margins.serials, config) if margins.serials else [],
     }
     add_flags(document, structural.flags)

@@ -13,12 +13,17 @@ def no_serials() -> pd.DataFrame:
 
 
 def in_order_of_need(table: pd.DataFrame) -> np.ndarray:
+    past = (table["state"] == "past").to_numpy()
+    ages = (table[name].to_numpy(float) for name in ("age_now", "limit_age"))
+    return by_need(past, table["limit_date"].to_numpy("datetime64[D]"), *ages)
+
+
+def by_need(past: np.ndarray, limit_date: np.ndarray, age_now: np.ndarray, limit_age: np.ndarray) -> np.ndarray:
     """Units read past a limit, then by `limit_date`. Those without a date follow, by the share of their life left."""
-    dates = table["limit_date"].to_numpy("datetime64[D]")
-    days = np.where(np.isnat(dates), np.inf, dates.view(np.int64))
+    days = np.where(np.isnat(limit_date), np.inf, limit_date.view(np.int64))
     with np.errstate(divide="ignore", invalid="ignore"):
-        life_left = 1 - table["age_now"].to_numpy(float) / table["limit_age"].to_numpy(float)
-    return np.lexsort((np.nan_to_num(life_left, nan=np.inf), days, (table["state"] != "past").to_numpy()))
+        life_left = 1 - age_now / limit_age
+    return np.lexsort((np.nan_to_num(life_left, nan=np.inf), days, ~past))
 
 
 def as_entries(table: pd.DataFrame) -> list[SerialEntry]:

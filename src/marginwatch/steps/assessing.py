@@ -89,11 +89,14 @@ def assess_with(run: Run, cache: FileCache, map_shards: MapShards = on_every_cor
     start = starting_point(run)
     selection = Selection(run.paths, run.config, start.basis)
     memory = start.remembered()
-    assessed = evaluate(selection, memory, cache, map_shards)
+    settings = run.config.to_json().encode()
+    configuration = contents.digest_of(settings)
+    assessed = evaluate(selection, memory, cache, map_shards, configuration)
 
     document = assessed.document
-    parts = (run.config.to_json().encode(), start.memory, to_json(assessed.memory))
-    configuration, memory_before, memory_after = digests = [contents.digest_of(part) for part in parts]
+    handed_on = to_json(assessed.memory)
+    memory_before = contents.digest_of(start.memory)
+    memory_after = contents.digest_of(handed_on)
     header = Header(
         id=start.latest.id + 1 if start.latest else 1,
         as_of=run.as_of,
@@ -110,9 +113,10 @@ def assess_with(run: Run, cache: FileCache, map_shards: MapShards = on_every_cor
     if start.before and start.previous:
         flag_cleared_reds(selection, start.before, start.previous, header, document, memory)
         add_notices(document, withdrawn_reds(selection, start.before.revision, start.previous, document))
-    document["changes"] = what_changed(run.paths, start.before, start.previous, header, document, parts[0])
+    document["changes"] = what_changed(run.paths, start.before, start.previous, header, document, settings)
     header = replace(header, colours=_colour_digest(document))
-    return Outcome(assessed, header, dict(zip(digests, parts, strict=True)), start.previous, start.latest)
+    archive = {configuration: settings, memory_before: start.memory, memory_after: handed_on}
+    return Outcome(assessed, header, archive, start.previous, start.latest)
 
 
 def record(run: Run, outcome: Outcome) -> None:

@@ -1,7 +1,6 @@
 """From the store to an assessment. A run, a replay and a recomputation all come through here."""
 
 from collections.abc import MutableMapping
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +8,14 @@ import pandas as pd
 
 from marginwatch.assessment.document import Assessed, add_flags, assemble
 from marginwatch.assessment.inputs import Inputs
+from marginwatch.assessment.margin.day_cache import DayCache
 from marginwatch.assessment.structural import assess_structural
 from marginwatch.cores import in_background
 from marginwatch.memory import release_freed
 from marginwatch.schemas.document import Document
 from marginwatch.schemas.document.common import JsonObject
 from marginwatch.schemas.document.quality import FileEntry, Notice
-from marginwatch.steps.fitting import MapShards, fit_readings
+from marginwatch.steps.fitting import FleetFits, MapShards
 from marginwatch.steps.incomplete import rejected_failures, unwatched_flags
 from marginwatch.steps.intake import EARLIER_STAYS, HELD_ADVICE
 from marginwatch.steps.margins import assess_margins
@@ -32,26 +32,41 @@ from marginwatch.store.cache import FileCache
 from marginwatch.store.database import connect
 from marginwatch.store.loads import Load
 
+OF_THE_DAY = "day"
+"""The part of the cache that holds the conclusions of the day's first run, and the blocks of its report."""
+_WORTH_KEEPING_FOR_THE_DAY = 500
+"""Fewer parameters take under a tenth of a second to assess and to draw."""
 _LISTED = 200
 _FILES_WITH_CHECKS = 50
 
 
 def evaluate(
-    selection: Selection, memory: JsonObject, cache: FileCache | None, map_shards: MapShards = map
+    selection: Selection,
+    memory: JsonObject,
+    cache: FileCache | None,
+    map_shards: MapShards = map,
+    configuration: str | None = None,
 ) -> Assessed:
+    """Given `configuration`, its digest, the conclusions of a large fleet are kept in the cache for the day."""
     config = selection.config
     inputs = Inputs(config, selection.basis.as_of, selection.other_tables(), memory, {} if cache is None else cache)
     inputs = replace(inputs, rejected_failures=rejected_failures(selection))
     structural = assess_structural(inputs)
-    kept: MutableMapping[str, Any] = {} if cache is None else cache.part("margins")
     results = []
+    update = None
     if config.parameters:
-        with closing(fit_readings(selection, inputs, structural.measurements, kept, map_shards)) as fitted:
-            results.append(assess_margins(inputs, fitted))
+        kept: MutableMapping[str, Any] = {} if cache is None else cache.part("margins")
+        fits = FleetFits(selection, inputs, structural.measurements, kept, map_shards)
+        day = None
+        if cache is not None and configuration and len(config.parameters) >= _WORTH_KEEPING_FOR_THE_DAY:
+            day = DayCache(cache.part(OF_THE_DAY), inputs.as_of, configuration)
+        margins, update = assess_margins(inputs, fits, day, keep=cache is not None and cache.writable)
+        results.append(margins)
+        del fits
         release_freed()
     # This goes through every row of the store, on the core that assembling leaves free.
     stopped = in_background(lambda: list(stopped_feeds(selection)))
-    assessed = assemble(inputs, structural, results)
+    assessed = replace(assemble(inputs, structural, results), update=update)
     release_freed()
     _add_quality(selection, inputs, assessed.document, structural.measurements, stopped.result())
     release_freed()

@@ -1,16 +1,21 @@
 """Bring the fit results up to date, fetching only the readings that the cache cannot stand in for."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, MutableMapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import replace
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from marginwatch.assessment.document import for_parameters
 from marginwatch.assessment.inputs import Inputs
-from marginwatch.assessment.margin.batches import Batch, Entry
+from marginwatch.assessment.margin.batches import Batch
 from marginwatch.assessment.margin.cache import FitCache, cache_keys, setting_digests
 from marginwatch.assessment.margin.fit_results import EarlierFits, FitResults, fit_parameters
+from marginwatch.assessment.margin.packed_arrays import Entry
 from marginwatch.assessment.tables import ParameterKey
 from marginwatch.cores import in_background, in_even_parts
 from marginwatch.memory import release_pages
@@ -21,7 +26,6 @@ from marginwatch.steps.selection import Selection
 
 Shard = tuple[Inputs, EarlierFits | None, list[str | None]]
 """The readings and settings of some parameters, their earlier fits, and the cache key to file each under."""
-Fitted = tuple[Sequence[Parameter], FitResults]
 MapShards = Callable[[Callable[[Shard], bytes], Iterable[Shard]], Iterable[bytes]]
 
 SHARD_PARAMETERS = 1250
@@ -29,33 +33,78 @@ _WORTH_A_CORE = 500
 """A shard takes a few tenths of a second, however small it is."""
 
 
-def fit_readings(
-    selection: Selection,
-    inputs: Inputs,
-    derived: pd.DataFrame,
-    entries: MutableMapping[str, Entry],
-    map_shards: MapShards,
-) -> Generator[Fitted, None, None]:
-    """Every parameter's fit results, a shard at a time and in order. Later shards are still being fitted meanwhile.
+class Fitted(NamedTuple):
+    first: int
+    """The place of its first parameter among those that were asked for."""
+    parameters: Sequence[Parameter]
+    results: FitResults
 
-    `derived` are the readings that come from tensile curves, and `entries` is where the cache is kept.
-    """
-    config = inputs.config
-    digests = in_background(selection.reading_digests)
-    cache = FitCache(entries)
-    release_pages()
-    settings = setting_digests(config, inputs.as_of)
-    not_in_store = dict.fromkeys(zip(derived["subsystem"], derived["parameter"], strict=True))
-    cache_key = cache_keys(settings, digests.result() | not_in_store)
-    outdated = [
-        p for p, key in zip(config.parameters, cache_key, strict=True) if not cache.is_current(key, cache_key[key])
-    ]
-    parts = _in_shards_for(config.cluster, outdated) if config.cluster.address else in_shards(outdated)
-    is_spread = len(parts) > 1 or config.cluster.address is not None
-    each = map_shards if is_spread else map
 
-    def shard(part: Sequence[Parameter]) -> Shard:
-        narrowed = for_parameters(replace(inputs, memory={}), part, selection.readings(part), derived)
+class FleetFits:
+    """The fit results of every parameter."""
+
+    def __init__(
+        self,
+        selection: Selection,
+        inputs: Inputs,
+        derived: pd.DataFrame,
+        entries: MutableMapping[str, Entry],
+        map_shards: MapShards,
+    ) -> None:
+        """`derived` are the readings that come from tensile curves, and `entries` is where the cache is kept."""
+        self._selection = selection
+        self._inputs = inputs
+        self._derived = derived
+        self._map_shards = map_shards
+        self._keys = keys_of(inputs.config.parameters)
+        self._reading_digests = in_background(selection.reading_digests)
+        self._cache = FitCache(entries)
+        release_pages()
+
+    @cached_property
+    def cache_keys(self) -> list[str | None]:
+        """In the order of the configuration."""
+        settings = setting_digests(self._inputs.config, self._inputs.as_of)
+        not_in_store = dict.fromkeys(zip(self._derived["subsystem"], self._derived["parameter"], strict=True))
+        return list(cache_keys(settings, self._reading_digests.result() | not_in_store).values())
+
+    def of(self, wanted: Sequence[Parameter]) -> Generator[Fitted, None, None]:
+        """Bring all up to date. Those `wanted` come a shard at a time and in order, while later ones are fitted."""
+        config = self._inputs.config
+        cache = self._cache
+        cache_key = dict(zip(self._keys, self.cache_keys, strict=True))
+        outdated = [
+            p for p, key in zip(config.parameters, self._keys, strict=True) if not cache.is_current(key, cache_key[key])
+        ]
+        parts = _in_shards_for(config.cluster, outdated) if config.cluster.address else in_shards(outdated)
+        is_spread = len(parts) > 1 or config.cluster.address is not None
+        each = self._map_shards if is_spread else map
+        shards = in_shards(wanted)
+        waiting = deque(zip(accumulate(map(len, shards), initial=0), shards, strict=False))
+        unfitted = set(keys_of(outdated))
+
+        def ready() -> Iterator[Fitted]:
+            while waiting and unfitted.isdisjoint(keys := keys_of(waiting[0][1])):
+                yield Fitted(*waiting.popleft(), cache.results(keys))
+
+        progress("Assessing margins", 0, len(parts))
+        for done, batch in enumerate(each(fit_shard, (self._shard(part, cache_key, is_spread) for part in parts)), 1):
+            cache.add(batch)
+            unfitted.difference_update(keys_of(parts[done - 1]))
+            release_pages()
+            progress("Assessing margins", done, len(parts))
+            if unfitted:  # otherwise the workers are let go first, with their memory
+                yield from ready()
+        yield from ready()
+        cache.tidy(self._keys)
+
+    def locations(self) -> tuple[list[FitResults], np.ndarray, np.ndarray]:
+        """As `FitCache.locations` of all parameters, once `of` has run to its end."""
+        return self._cache.locations(self._keys)
+
+    def _shard(self, part: Sequence[Parameter], cache_key: Mapping[ParameterKey, str | None], is_spread: bool) -> Shard:
+        selection = self._selection
+        narrowed = for_parameters(replace(self._inputs, memory={}), part, selection.readings(part), self._derived)
         if is_spread:
             # Empty columns and each row's origin would be most of what is shipped.
             rows = narrowed.tables["measurements"].drop(columns=["file", "line", "load_id"], errors="ignore")
@@ -63,25 +112,7 @@ def fit_readings(
         # Disagreements between files come to light only when the readings are fetched, and must be told in every run.
         disputed = {(conflict["subsystem"], conflict["parameter"]) for conflict in selection.conflicts}
         keys = keys_of(part)
-        return narrowed, cache.earlier(keys), [None if key in disputed else cache_key[key] for key in keys]
-
-    waiting = deque(in_shards(config.parameters))
-    unfitted = set(keys_of(outdated))
-
-    def ready() -> Iterator[Fitted]:
-        while waiting and unfitted.isdisjoint(keys := keys_of(waiting[0])):
-            yield waiting.popleft(), cache.results(keys)
-
-    progress("Assessing margins", 0, len(parts))
-    for done, batch in enumerate(each(fit_shard, map(shard, parts)), 1):
-        cache.add(batch)
-        unfitted.difference_update(keys_of(parts[done - 1]))
-        release_pages()
-        progress("Assessing margins", done, len(parts))
-        if unfitted:  # otherwise the workers are let go first, with their memory
-            yield from ready()
-    yield from ready()
-    cache.tidy(list(cache_key))
+        return narrowed, self._cache.earlier(keys), [None if key in disputed else cache_key[key] for key in keys]
 
 
 def fit_shard(shard: Shard) -> bytes:

@@ -10,9 +10,11 @@ from marginwatch.schemas.document.alerts import Alert
 from marginwatch.steps.alerting import deliver_alerts, recent_alerts
 from marginwatch.steps.assessing import Outcome
 from marginwatch.steps.context import Run, progress
+from marginwatch.steps.evaluation import OF_THE_DAY
 from marginwatch.steps.health import allowance, next_due
 from marginwatch.steps.silencing import with_silences
 from marginwatch.store import assessments, run_log
+from marginwatch.store.cache import FileCache
 from marginwatch.store.database import connect, explained
 
 _ALERTS_SHOWN = 100
@@ -23,9 +25,9 @@ def alert(run: Run) -> list[Alert]:
     return [] if run.replay else deliver_alerts(run.paths, run.config, run.as_of)
 
 
-def with_report_begun(outcome: Outcome) -> Outcome:
+def with_report_begun(run: Run, outcome: Outcome) -> Outcome:
     """Most of a large page needs nothing from the store, and is made on another core while the store is written."""
-    details = Details(outcome.assessed.document, outcome.assessed.charts)
+    details = _details(run, outcome)
     details.begin()
     return replace(outcome, details=details)
 
@@ -44,5 +46,12 @@ def report(run: Run, outcome: Outcome) -> Path:
         schedule = run.config.schedule
         stale_after = next_due(schedule, clock.now(), run.as_of) + allowance(schedule, run_log.read(run.paths))
     with explained(path):
-        write_report(path, document, outcome.assessed.charts, history, alerts, stale_after, outcome.details)
+        details = outcome.details or _details(run, outcome)
+        write_report(path, document, outcome.assessed.charts, history, alerts, stale_after, details)
     return path
+
+
+def _details(run: Run, outcome: Outcome) -> Details:
+    assessed = outcome.assessed
+    kept = FileCache(run.paths.cache, writable=not run.replay).part(OF_THE_DAY)
+    return Details(assessed.document, assessed.charts, assessed.update, kept)

@@ -27,13 +27,13 @@ class FileCache(MutableMapping[str, Any]):
     def __init__(self, folder: Path, *, writable: bool = True, views: bool = False) -> None:
         self._views = views and CAN_MAP
         self._folder = folder
-        self._writable = writable
+        self.writable = writable
         self._used: set[Path] = set()
         self._unsaved: dict[str, bytes] = {}
 
     def part(self, name: str) -> "FileCache":
         self._used.add(self._folder / name)
-        return FileCache(self._folder / name, writable=self._writable, views=True)
+        return FileCache(self._folder / name, writable=self.writable, views=True)
 
     def __getitem__(self, key: str) -> Any:
         entry = _read(self._path(key), self._views)
@@ -41,7 +41,7 @@ class FileCache(MutableMapping[str, Any]):
 
     def __setitem__(self, key: str, value: bytes) -> None:
         self._unsaved[key] = value
-        if self._writable:
+        if self.writable:
             with suppress(OSError):
                 # What a power cut leaves half written fails its checksum.
                 with replacing(self._path(key), durable=False) as scratch, scratch.open("wb") as file:
@@ -51,7 +51,7 @@ class FileCache(MutableMapping[str, Any]):
 
     def __delitem__(self, key: str) -> None:
         self._unsaved.pop(key, None)
-        if self._writable:
+        if self.writable:
             with suppress(OSError):
                 self._path(key).unlink()
 
@@ -64,16 +64,22 @@ class FileCache(MutableMapping[str, Any]):
     def items(self) -> ItemsView[str, Any]:
         return self.snapshot().items()
 
+    def clear(self) -> None:
+        self._unsaved.clear()
+        for path in self._files() if self.writable else ():
+            with suppress(OSError):
+                path.unlink()
+
     def snapshot(self) -> dict[str, Any]:
         found = {path: _read(path, self._views) for path in self._files()}
-        for damaged in (path for path, entry in found.items() if self._writable and entry is None):
+        for damaged in (path for path, entry in found.items() if self.writable and entry is None):
             with suppress(OSError):
                 damaged.unlink()
         return dict(filter(None, found.values())) | self._unsaved
 
     def drop_unused(self) -> None:
         """Forget the entries and parts that were neither asked for nor written through this object."""
-        for path in set(self._folder.glob("*")) - self._used if self._writable else ():
+        for path in set(self._folder.glob("*")) - self._used if self.writable else ():
             if path.is_dir():
                 shutil.rmtree(path, ignore_errors=True)
             else:

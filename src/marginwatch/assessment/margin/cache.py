@@ -13,9 +13,10 @@ import numpy as np
 from pydantic_core import to_json
 
 from marginwatch import __version__
-from marginwatch.assessment.margin.batches import Batch, Entry
+from marginwatch.assessment.margin.batches import Batch
 from marginwatch.assessment.margin.events import timelines
 from marginwatch.assessment.margin.fit_results import EarlierFits, FitResults
+from marginwatch.assessment.margin.packed_arrays import Entry
 from marginwatch.assessment.margin.population_fits import PopulationFits
 from marginwatch.assessment.tables import ParameterKey
 from marginwatch.cores import in_even_parts
@@ -90,10 +91,14 @@ class FitCache:
 
     def results(self, keys: Sequence[ParameterKey]) -> FitResults:
         """What is known of these parameters, in their order."""
-        numbers, rows = np.array([self._places[key] for key in keys]).T
-        used, part = np.unique(numbers, return_inverse=True)
-        found = FitResults.gathered([self._batches[number].results for number in used.tolist()], part, rows)
+        found = FitResults.gathered(*self.locations(keys))
         return replace(found, population=replace(found.population, notes=list(found.population.notes)))
+
+    def locations(self, keys: Sequence[ParameterKey]) -> tuple[list[FitResults], np.ndarray, np.ndarray]:
+        """The batches that hold these parameters; and for each parameter, which of those and which of its rows."""
+        numbers, rows = np.array([self._places[key] for key in keys]).T
+        used, batch = np.unique(numbers, return_inverse=True)
+        return [self._batches[number].results for number in used.tolist()], batch, rows
 
     def tidy(self, keys: Sequence[ParameterKey]) -> None:
         """Merge small batches, and forget all but these parameters once enough of a batch is out of use."""

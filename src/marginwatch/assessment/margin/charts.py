@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from marginwatch.analysis.columns import edges_of
 from marginwatch.pile import Pile
 
 BAND_POINTS = 24
@@ -42,6 +43,14 @@ class Charts:
             pile.add(part)
         return pile.whole()
 
+    def take(self, parameters: np.ndarray) -> "Charts":
+        counts = np.diff(self.offsets)[parameters]
+        offsets = edges_of(counts)
+        rows = np.repeat(self.offsets[parameters] - offsets[:-1], counts) + np.arange(offsets[-1])
+        readings = (column[rows] for column in (self.age, self.value, self.unit, self.mark))
+        bands = (band[parameters] for band in (self.band_age, self.band_mean, self.band_lower, self.band_upper))
+        return Charts(offsets, *readings, *bands)
+
 
 class ChartPile:
     """Charts that come shard by shard."""
@@ -55,4 +64,4 @@ class ChartPile:
 
     def whole(self) -> Charts:
         columns = self._pile.columns()
-        return Charts(offsets=np.concatenate([[0], np.cumsum(columns.pop("offsets"))]), **columns)
+        return Charts(offsets=edges_of(columns.pop("offsets")), **columns)

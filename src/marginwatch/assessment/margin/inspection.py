@@ -12,7 +12,7 @@ from marginwatch.analysis.margin.tolerance import tolerance_factor
 from marginwatch.assessment.margin.arrays import DAYS_A_YEAR, least
 from marginwatch.assessment.margin.cells import Cells
 from marginwatch.assessment.margin.state import CurrentState
-from marginwatch.assessment.margin.units.serials import next_inspection_ages
+from marginwatch.assessment.margin.units.outlooks import next_inspection_ages
 
 _RESERVE = 0.25
 """The share of the best estimate's margin that `samples_needed` does not count on."""

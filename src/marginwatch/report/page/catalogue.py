@@ -26,8 +26,8 @@ class Past:
     colour: NDArray[np.uint8]
 
 
-def catalogue(document: Document, rows: Sequence[Row], history: pd.DataFrame | None) -> str:
-    """The text of the page's first block."""
+def catalogue(document: Document, rows: Sequence[Row], history: pd.DataFrame | None, changed: Sequence[int]) -> str:
+    """The text of the page's first block. `changed` is as in `Details`."""
     parameters = document["parameters"]
     past = _past(parameters, history)
     position = {subsystem["name"]: index for index, subsystem in enumerate(document["subsystems"])}
@@ -55,6 +55,7 @@ def catalogue(document: Document, rows: Sequence[Row], history: pd.DataFrame | N
         "horizons": document["horizons"],
         "lastYear": last_year(document),
         "blockSize": details.BLOCK_SIZE,
+        "changed": changed,
         "pastDates": past.dates,
         "colours": [{"name": name, "mark": COLOURS[name].mark} for name in SEVERITY],
         "causes": [cause_text(cause) for cause in causes],

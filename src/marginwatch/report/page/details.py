@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, MutableMapping, Sequence
 from itertools import chain, repeat
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,7 @@ from marginwatch.schemas.document.parameters import ParameterEntry
 
 if TYPE_CHECKING:
     from marginwatch.assessment.margin.charts import Charts
+    from marginwatch.assessment.margin.day_cache import Update
 
 BLOCK_SIZE = 100
 """Parameters in one block."""
@@ -33,38 +34,77 @@ _BLOCKS_FOR_ONE_POOL = 100
 
 
 class Details:
-    """The id and the text of each block. They need nothing from the store, so they can be begun early."""
+    """The id and the text of each block. They need nothing from the store, so they can be begun early.
 
-    def __init__(self, document: Document, charts: Charts | None) -> None:
+    Given an `update`, the blocks of the day's first page are `kept` and serve again. The parameters that have
+    `changed` since then follow in blocks of their own, which the page's script reads in place of the first.
+    """
+
+    def __init__(
+        self,
+        document: Document,
+        charts: Charts | None,
+        update: Update | None = None,
+        kept: MutableMapping[str, Any] | None = None,
+    ) -> None:
         self._parameters = parameters = document["parameters"]
         if charts is not None and len(charts.offsets) != len(parameters) + 1:
             raise ValueError(f"There are charts for {len(charts.offsets) - 1} parameters, not for {len(parameters)}.")
         self._as_of = document["as_of"]
         self._charts = charts
         self._most_points = 0 if charts is None else points_for_each(np.diff(charts.offsets))
+        self._base = update and update.base
+        self._kept = kept if update else None
+        self.changed = update.changed if update else []
         starts = range(0, len(parameters), BLOCK_SIZE)
         self._rounds = in_even_parts(starts, _BLOCKS_FOR_ONE_POOL, _BLOCKS_FOR_ONE_POOL)
-        self._begun: Iterable[tuple[str, str]] | None = None
+        self._begun: Iterable[str] | None = None
 
     def begin(self) -> None:
         """Start packing on the other cores. What fails there is raised only when the blocks are asked for."""
         # Beside a copy, this process too would come to own a copy of all that it reads, which is the whole document.
         if len(self._rounds) == 1 and len(self._rounds[0]) >= _WORTH_A_POOL:
-            self._begun = HeadStart(self._block, self._rounds[0])
+            self._begun = self._read(self._rounds[0]) or HeadStart(self._block, self._rounds[0])
 
     def __iter__(self) -> Iterator[tuple[str, str]]:
         for starts in self._rounds:
-            yield from self._begun or (HeadStart if len(starts) >= _WORTH_A_POOL else map)(self._block, starts)
+            for start, text in zip(starts, self._texts(starts), strict=True):
+                yield f"block-{start // BLOCK_SIZE}", text
+        for start in range(0, len(self.changed), BLOCK_SIZE):
+            places = self.changed[start : start + BLOCK_SIZE]
+            charts = self._charts and self._charts.take(np.array(places))
+            entries = [self._parameters[place] for place in places]
+            yield f"changed-{start // BLOCK_SIZE}", self._packed(entries, charts, 0)
 
-    def _block(self, start: int) -> tuple[str, str]:
-        span = slice(start, min(start + BLOCK_SIZE, len(self._parameters)))
-        header, arrays = _entries(self._parameters[span])
-        if (charts := self._charts) is not None:
+    def _texts(self, starts: Sequence[int]) -> list[str]:
+        found = self._begun or self._read(starts)
+        if isinstance(found, list):
+            return found
+        texts = list(found or (HeadStart if len(starts) >= _WORTH_A_POOL else map)(self._block, starts))
+        if self._kept is not None and not self.changed:
+            self._kept[self._name(starts)] = " ".join(texts).encode()
+        return texts
+
+    def _read(self, starts: Sequence[int]) -> list[str] | None:
+        entry = None if self._kept is None else self._kept.get(self._name(starts))
+        return None if entry is None else str(entry, "ascii").split(" ")
+
+    def _name(self, starts: Sequence[int]) -> str:
+        return f"blocks {self._base} {self._most_points} {starts[0]} {starts[-1]}"
+
+    def _block(self, start: int) -> str:
+        return self._packed(self._parameters[start : start + BLOCK_SIZE], self._charts, start)
+
+    def _packed(self, parameters: Sequence[ParameterEntry], charts: Charts | None, start: int) -> str:
+        """The parameters have the charts from `start` on."""
+        header, arrays = _entries(parameters)
+        if charts is not None:
+            span = slice(start, start + len(parameters))
             shown, offsets, drawn = drawn_readings(charts, span, self._most_points)
-            header |= _outlines(self._parameters[span], drawn, self._as_of)
+            header |= _outlines(parameters, drawn, self._as_of)
             arrays |= _readings(charts, shown, offsets) | _bands(charts, span)
             release_pages()
-        return f"block-{start // BLOCK_SIZE}", pack(header, arrays)
+        return pack(header, arrays)
 
 
 def points_for_each(counts: NDArray[Any]) -> int:

@@ -88,7 +88,7 @@ def _parts(
         f"default-src 'none'; script-src '{_digest(script)}'; style-src '{_digest(style)}'; "
         "img-src data:; base-uri 'none'; form-action 'none'"
     )
-    blocks = chain([("catalogue", catalogue(document, rows, history))], details)
+    blocks = chain([("catalogue", catalogue(document, rows, history, details.changed))], details)
     template = environment().get_template("page.html")
     return template.generate(
         document=document,

@@ -1,6 +1,5 @@
 """The units that reach a limit soonest across the whole fleet, and how many to expect by each horizon."""
 
-from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
@@ -23,26 +22,23 @@ _MOST_POINTS = 120
 _BAND_POINTS = 16
 
 
-def work_list(serials: Serials, parameters: Sequence[ParameterEntry], charts: Charts) -> list[WorkListEntry]:
+def work_list(serials: Serials, charts: Charts) -> list[WorkListEntry]:
     rows = serials.order[:LISTED]
-    return with_paths(serials, rows[~np.isnan(serials.table["limit_age"].to_numpy()[rows])], parameters, charts)
+    return with_paths(serials, rows[np.isfinite(serials.lives.limit_age[rows])], charts)
 
 
-def with_paths(
-    serials: Serials, rows: np.ndarray, parameters: Sequence[ParameterEntry], charts: Charts
-) -> list[WorkListEntry]:
+def with_paths(serials: Serials, rows: np.ndarray, charts: Charts) -> list[WorkListEntry]:
     """The chosen units, each with its readings and its forecast band."""
-    places = {(entry["subsystem"], entry["name"]): place for place, entry in enumerate(parameters)}
-    found = []
-    for row, unit in zip(rows.tolist(), as_entries(serials.table.iloc[rows]), strict=True):
-        place = places[unit["subsystem"], unit["parameter"]]
-        found.append(cast(WorkListEntry, {**unit, "path": _path(serials, row, unit, parameters[place], charts, place)}))
-    return found
+    units = zip(rows.tolist(), as_entries(serials.table_of(rows)), strict=True)
+    return [cast(WorkListEntry, {**unit, "path": _path(serials, row, unit, charts)}) for row, unit in units]
 
 
-def _path(serials: Serials, row: int, unit: SerialEntry, entry: ParameterEntry, charts: Charts, place: int) -> UnitPath:
+def _path(serials: Serials, row: int, unit: SerialEntry, charts: Charts) -> UnitPath:
+    place = serials.owner[row]
+    entry = serials.parameters[place]
     own = np.arange(charts.offsets[place], charts.offsets[place + 1])
-    own = own[(charts.unit[own] == serials.code[row]) & (charts.mark[own] != DEFECTIVE) & ~np.isnan(charts.age[own])]
+    own = own[charts.unit[own] == serials.facts.code[row]]
+    own = own[(charts.mark[own] != DEFECTIVE) & ~np.isnan(charts.age[own])]
     own = own[np.lexsort((charts.value[own], charts.age[own]))]
     if len(own) > _MOST_POINTS:
         spread = np.linspace(0, len(own) - 1, _MOST_POINTS - 2).round().astype(int)
@@ -77,13 +73,14 @@ def _as_read(values: np.ndarray, unit: SerialEntry, entry: ParameterEntry) -> np
 
 def spares(serials: Serials, config: Config) -> list[SparesEntry]:
     """For each subsystem with followed units, how many reach a limit by each horizon. A serial counts once."""
-    table = serials.table
-    if table.empty:
+    count = len(serials.serial)
+    if not count:
         return []
-    subsystem = pd.Index([each.name for each in config.subsystems]).get_indexer(table["subsystem"])
-    serial = pd.factorize(table["serial"], use_na_sentinel=False)[0]
-    keys, unit = np.unique(subsystem * len(table) + serial, return_inverse=True)
-    owners, group = np.unique(keys // len(table), return_inverse=True)
+    position = {each.name: place for place, each in enumerate(config.subsystems)}
+    subsystem = np.array([position[entry["subsystem"]] for entry in serials.parameters])[serials.owner]
+    serial = pd.factorize(serials.serial, use_na_sentinel=False)[0]
+    keys, unit = np.unique(subsystem * count + serial, return_inverse=True)
+    owners, group = np.unique(keys // count, return_inverse=True)
     level = dict.fromkeys((each.name for each in config.subsystems), 0.5)
     for parameter in config.parameters:
         level[parameter.subsystem] = max(level[parameter.subsystem], parameter.confidence)
@@ -100,7 +97,7 @@ def spares(serials: Serials, config: Config) -> list[SparesEntry]:
     alike = run_starts(unit[order], df)
     starts = run_starts(unit[order[alike]])
     for column, horizon in enumerate(config.horizons):
-        scores = np.fmax.reduceat(serials.score[order, column], alike, axis=0)
+        scores = np.fmax.reduceat(serials.outlooks.score[order, column], alike, axis=0)
         chances = np.fmax.reduceat(chance_of_score(scores, df[alike, None]), starts, axis=0)
         counts = count_bounds(group, chances[:, 0], confidence)
         figures = {

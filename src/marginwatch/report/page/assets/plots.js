@@ -14,8 +14,10 @@ function cellOf(index, horizon) {
 }
 
 async function loadParameter(index) {
-  const data = await block(`block-${Math.floor(index / catalogue.blockSize)}`);
-  const row = index % catalogue.blockSize;
+  const changed = catalogue.changed.indexOf(index);
+  const [series, place] = changed < 0 ? ["block", index] : ["changed", changed];
+  const data = await block(`${series}-${Math.floor(place / catalogue.blockSize)}`);
+  const row = place % catalogue.blockSize;
   const own = (array) => {
     const width = array.length / data.entries.length;
     return Array.from(array.subarray(row * width, (row + 1) * width));
