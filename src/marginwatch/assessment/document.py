@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from marginwatch.assessment.functions import assess_functions
@@ -38,14 +37,6 @@ class Assessed:
     @property
     def serials_table(self) -> pd.DataFrame:
         return self.serials.table if self.serials else no_serials()
-
-    @property
-    def serial_ranks(self) -> np.ndarray:
-        """The place on the work list, from 1, of each row of `serials_table`."""
-        order = self.serials.order if self.serials else np.zeros(0, int)
-        ranks = np.empty_like(order)
-        ranks[order] = np.arange(1, len(order) + 1)
-        return ranks
 
 
 def assess(inputs: Inputs) -> Assessed:

@@ -1,14 +1,18 @@
 """Assess, and put the assessment on record with its alerts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import TYPE_CHECKING
 
+import numpy as np
+import pandas as pd
+from duckdb import DuckDBPyConnection
 from pydantic_core import from_json, to_json
 
 from marginwatch import __version__
 from marginwatch.assessment.document import Assessed
+from marginwatch.assessment.margin.units.serials import Serials
 from marginwatch.cores import on_every_core
 from marginwatch.memory import release_freed
 from marginwatch.schemas.document import Document
@@ -129,11 +133,35 @@ def record(run: Run, outcome: Outcome) -> None:
         return
     with connect(run.paths, write=True) as connection:
         contents.keep_all(connection, outcome.archive)
-        assessments.add(connection, outcome.header, document, quiet=outcome.is_quiet)
-        release_freed()
-        serials.replace(connection, outcome.header.id, outcome.assessed.serials_table, outcome.assessed.serial_ranks)
+        _store(connection, outcome)
         queue_alerts(connection, run.config, run.paths, outcome.header.id, document, outcome.previous)
     release_freed()
+
+
+def _store(connection: DuckDBPyConnection, outcome: Outcome) -> None:
+    """Whole, or as an update of the day's first assessment if that is on record."""
+    document = outcome.assessed.document
+    update = outcome.assessed.update
+    base = assessments.base_with(connection, update.base) if update and not outcome.is_quiet else None
+    if update and base is not None:
+        changed = [document["parameters"][place] for place in update.changed]
+        assessments.add(connection, outcome.header, document | {"parameters": changed}, quiet=False, base=base)
+        serials.replace(connection, _units(outcome.assessed.serials, update.changed), changed_only=True)
+    else:
+        digest = update.base if update and not update.changed else None
+        assessments.add(connection, outcome.header, document, quiet=outcome.is_quiet, day_digest=digest)
+        release_freed()
+        serials.replace(connection, _units(outcome.assessed.serials, None), changed_only=False)
+
+
+def _units(units: Serials | None, places: Sequence[int] | None) -> Iterator[pd.DataFrame]:
+    """The `serials` table of the parameters at these places, or of all, a part at a time."""
+    if units is None:
+        return
+    rows = np.arange(len(units.owner)) if places is None else np.flatnonzero(np.isin(units.owner, places))
+    for start in range(0, len(rows), serials.INSERTED_AT_ONCE):
+        part = rows[start : start + serials.INSERTED_AT_ONCE]
+        yield units.table_of(part).assign(place=units.owner[part])
 
 
 def in_force_on(made: Sequence[Header], day: date) -> Header | None:

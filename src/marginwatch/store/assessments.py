@@ -2,6 +2,9 @@
 
 A quiet assessment differs from the one before it only in its date. The next quiet one takes its place and inherits its
 dates, so a stretch without news keeps its first and its last assessment, however long it is.
+
+An update follows a whole assessment of the same date and configuration, its `base`. It has its own summary and
+subsystems, but of the parameters only those that may have changed.
 """
 
 from collections.abc import Sequence
@@ -19,7 +22,7 @@ from marginwatch.schemas.document.parameters import ParameterEntry
 from marginwatch.schemas.document.subsystems import SubsystemEntry
 from marginwatch.store import arrow as pa
 from marginwatch.store.contents import pack, pack_pieces, unpack
-from marginwatch.store.sql import among, insert, records, scalar
+from marginwatch.store.sql import insert, records, scalar
 from marginwatch.store.tables import RESULT_TABLES, empty_quiet_table
 
 if TYPE_CHECKING:
@@ -61,24 +64,47 @@ def headers(connection: DuckDBPyConnection) -> list[Header]:
 
 
 def document(connection: DuckDBPyConnection, assessment_id: int, *, parameters: bool = True) -> Document:
-    def part(column: str) -> Any:
-        packed = scalar(connection, f"SELECT {column} FROM all_assessments WHERE id = ?", [assessment_id])
-        return from_json(unpack(packed))
+    def field(column: str, of: int) -> Any:
+        return scalar(connection, f"SELECT {column} FROM all_assessments WHERE id = ?", [of])
 
-    return part("summary") | {"parameters": part("parameters") if parameters else []}
+    def part(column: str, of: int) -> Any:
+        return from_json(unpack(field(column, of)))
+
+    entries = part("parameters", assessment_id) if parameters else []
+    if parameters and (base := field("base", assessment_id)) is not None:
+        changed = {(entry["subsystem"], entry["name"]): entry for entry in entries}
+        entries = [changed.get((entry["subsystem"], entry["name"]), entry) for entry in part("parameters", base)]
+    return part("summary", assessment_id) | {"parameters": entries}
 
 
-def add(connection: DuckDBPyConnection, header: Header, document: Document, *, quiet: bool) -> None:
-    confirmed_on: list[date] = []
-    if quiet:
-        confirmed_on = scalar(connection, "SELECT list_append(confirmed_on, as_of) FROM out_quiet_assessments") or []
-    for table in RESULT_TABLES:
+def base_with(connection: DuckDBPyConnection, day_digest: str) -> int | None:
+    """The latest whole assessment, if it was added with this digest."""
+    query = "SELECT id, day_digest FROM all_assessments WHERE base IS NULL ORDER BY id DESC LIMIT 1"
+    return next((number for number, digest in connection.execute(query).fetchall() if digest == day_digest), None)
+
+
+def add(
+    connection: DuckDBPyConnection,
+    header: Header,
+    document: Document,
+    *,
+    quiet: bool,
+    base: int | None = None,
+    day_digest: str | None = None,
+) -> None:
+    """Given a `base`, it is an update, and `document` has only the parameters that changed. No update is quiet.
+
+    `day_digest` stands for the parameters of a whole assessment, so that `base_with` finds it.
+    """
+    confirmed_on = scalar(connection, "SELECT list_append(confirmed_on, as_of) FROM out_quiet_assessments")
+    for table in RESULT_TABLES if confirmed_on else ():
         if not quiet:
             connection.execute(f"INSERT INTO out_{table} FROM out_quiet_{table}")
         connection.execute(empty_quiet_table(table))
 
     prefix = "out_quiet" if quiet else "out"
-    subsystems, parameters = document["subsystems"], document["parameters"]
+    subsystems = document["subsystems"]
+    parameters = document["parameters"]
     notes = {change["name"]: change["message"] for change in document["changes"]["subsystems"]}
     names = [entry["name"] for entry in subsystems]
     cells = _cells(header, subsystems, _SUBSYSTEM_CELL, subsystem=names, note=[notes.get(name) for name in names])
@@ -87,9 +113,11 @@ def add(connection: DuckDBPyConnection, header: Header, document: Document, *, q
         part = parameters[start : start + _INSERTED_AT_ONCE]
         owners = [entry["subsystem"] for entry in part]
         cells = _cells(header, part, _PARAMETER_CELL, subsystem=owners, parameter=[entry["name"] for entry in part])
-        insert(connection, f"{prefix}_parameter_cells", cells)
-    row = vars(header) | {
-        "confirmed_on": confirmed_on,
+        insert(connection, f"{prefix}_parameter_cells" if base is None else "out_changed_parameter_cells", cells)
+    row: JsonObject = vars(header) | {
+        "confirmed_on": confirmed_on if quiet and confirmed_on else [],
+        "base": base,
+        "day_digest": day_digest,
         "summary": pack(to_json(document | {"parameters": []}, inf_nan_mode="null")),
         "parameters": pack_pieces(quick_json.list_in_pieces(parameters)),
     }
@@ -109,9 +137,10 @@ def index_history(connection: DuckDBPyConnection, until: date, parameter_count: 
     wanted = max(2, min(_HISTORY_DATES, _HISTORY_CELLS // max(parameter_count, 1)))
     if len(ids) > wanted:
         ids = [ids[round(step * (len(ids) - 1) / (wanted - 1))] for step in range(wanted)]
+    # Written out, the ids reach every table under the view, and only their rows are read.
     query = f"""
         SELECT as_of, subsystem, parameter, ei, colour FROM parameter_history
-        WHERE horizon = 0 AND assessment IN {among(ids)} ORDER BY as_of"""
+        WHERE horizon = 0 AND assessment IN ({", ".join(map(str, ids)) or "NULL"}) ORDER BY as_of"""
     return connection.sql(query).to_arrow_table().to_pandas(date_as_object=False)
 
 

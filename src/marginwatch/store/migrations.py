@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from duckdb import DuckDBPyConnection
 
-from marginwatch.store import format_2
+from marginwatch.store import format_2, format_3
 
-MIGRATIONS: list[Callable[[DuckDBPyConnection], object]] = [format_2.migrate]
+MIGRATIONS: list[Callable[[DuckDBPyConnection], object]] = [format_2.migrate, format_3.migrate]
 """Entry i takes format i + 1 to i + 2. Append one whenever a table, a view or a kind's fields change."""
 
 

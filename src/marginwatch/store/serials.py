@@ -1,43 +1,63 @@
-"""The `serials` table of the latest assessment. Units are many, so earlier ones are computed again, not kept."""
+"""The `serials` table of the latest assessment. Units are many, so earlier ones are computed again, not kept.
 
+`out_serials` is that of the latest whole assessment. `out_changed_serials` has the units of the parameters that an
+update has changed since. `place` is that of a unit's parameter in the configuration.
+"""
+
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from duckdb import DuckDBPyConnection
 
 from marginwatch.store import arrow as pa
-from marginwatch.store.sql import insert
+from marginwatch.store.sql import insert, scalar
 
 if TYPE_CHECKING:
-    import numpy as np
     import pandas as pd
 
-_INSERTED_AT_ONCE = 245_760
+INSERTED_AT_ONCE = 245_760
 """Two of DuckDB's row groups."""
 _EMPTY_TABLE = """
-CREATE OR REPLACE TABLE out_serials (
-    assessment INTEGER, rank BIGINT, subsystem VARCHAR, parameter VARCHAR, serial VARCHAR, n BIGINT,
+CREATE OR REPLACE TABLE {} (
+    subsystem VARCHAR, parameter VARCHAR, serial VARCHAR, n BIGINT,
     last_age DOUBLE, last_value DOUBLE, rate_long DOUBLE, rate_short DOUBLE,
     limit_age DOUBLE, limit_date DATE, limit_age_estimate DOUBLE, limit_date_estimate DATE,
     next_inspection_age DOUBLE, next_inspection_date DATE, half_life_age DOUBLE, half_life_date DATE,
     state VARCHAR, note VARCHAR, age_now DOUBLE, last_date DATE, lower DOUBLE, upper DOUBLE, initial DOUBLE,
-    units VARCHAR, age_unit VARCHAR
+    units VARCHAR, age_unit VARCHAR, place INTEGER
 );
 """
-TABLES = f"""{_EMPTY_TABLE}
-CREATE VIEW serials AS SELECT * EXCLUDE (rank) FROM out_serials;
-CREATE VIEW work_list AS FROM out_serials ORDER BY rank;
+# The order of the work list is that of `assessment.serials.by_need`.
+_VIEWS = """
+CREATE VIEW all_serials AS
+    WITH latest AS (SELECT max(id) AS assessment FROM all_assessments)
+    SELECT latest.assessment, units.* FROM latest, (
+        SELECT *, rowid AS position FROM out_serials
+        ANTI JOIN (FROM out_changed_parameter_cells JOIN latest USING (assessment)) USING (subsystem, parameter)
+        UNION ALL SELECT *, rowid FROM out_changed_serials
+    ) units;
+CREATE VIEW serials AS SELECT * EXCLUDE (place, position) FROM all_serials ORDER BY place, position;
+CREATE VIEW work_list AS
+    SELECT assessment,
+        row_number() OVER (ORDER BY state != 'past', limit_date NULLS LAST,
+            nullif(1 - age_now / limit_age, 'nan'::DOUBLE) NULLS LAST, place, position) AS rank,
+        * EXCLUDE (assessment, place, position)
+    FROM all_serials ORDER BY rank;
 """
+TABLES = _EMPTY_TABLE.format("out_serials") + _EMPTY_TABLE.format("out_changed_serials") + _VIEWS
 
 
-def replace(connection: DuckDBPyConnection, assessment_id: int, table: "pd.DataFrame", rank: "np.ndarray") -> None:
+def replace(connection: DuckDBPyConnection, parts: Iterable["pd.DataFrame"], *, changed_only: bool) -> None:
+    """Store the units of the assessment just added: all of them, or if it is an update, those that it changed."""
     from marginwatch.memory import release_freed
 
+    table = "out_changed_serials" if changed_only else "out_serials"
     # DuckDB frees a dropped table's space, but not a deleted row's.
-    connection.execute(_EMPTY_TABLE)
-    for start in range(0, len(table), _INSERTED_AT_ONCE):
-        part = slice(start, start + _INSERTED_AT_ONCE)
-        rows = pa.Table.from_pandas(table.iloc[part], preserve_index=False).append_column("rank", [rank[part]])
-        insert(connection, "out_serials", rows.append_column("assessment", pa.repeat(assessment_id, rows.num_rows)))
+    connection.execute(_EMPTY_TABLE.format(table))
+    if not changed_only and scalar(connection, "SELECT count(*) FROM out_changed_serials"):
+        connection.execute(_EMPTY_TABLE.format("out_changed_serials"))
+    for part in parts:
+        insert(connection, table, pa.Table.from_pandas(part, preserve_index=False))
         release_freed()
 
 

@@ -42,7 +42,7 @@ _RESULTS = """
 CREATE TABLE out_assessments (
     id INTEGER, as_of DATE, confirmed_on DATE[], made_at TIMESTAMP, today DATE, software_version VARCHAR,
     revision INTEGER, configuration VARCHAR, memory_before VARCHAR, memory_after VARCHAR, colours VARCHAR,
-    summary BLOB, parameters BLOB
+    summary BLOB, parameters BLOB, base INTEGER, day_digest VARCHAR
 );
 CREATE TABLE out_subsystem_cells (
     assessment INTEGER, subsystem VARCHAR, horizon DOUBLE, colour VARCHAR, cause VARCHAR, ei DOUBLE, driver VARCHAR,
@@ -52,9 +52,19 @@ CREATE TABLE out_parameter_cells (
     assessment INTEGER, subsystem VARCHAR, parameter VARCHAR, horizon DOUBLE, age DOUBLE, colour VARCHAR,
     cause VARCHAR, ei DOUBLE, ei_estimate DOUBLE, ac_lower DOUBLE, ac_upper DOUBLE
 );
+CREATE TABLE out_changed_parameter_cells AS FROM out_parameter_cells;
 """
 
+# An update has the cells of its base, but for the parameters that it changed.
 _VIEWS = """
+CREATE VIEW all_assessments AS FROM out_assessments UNION ALL FROM out_quiet_assessments;
+CREATE VIEW all_subsystem_cells AS FROM out_subsystem_cells UNION ALL FROM out_quiet_subsystem_cells;
+CREATE VIEW all_parameter_cells AS
+    FROM out_parameter_cells UNION ALL FROM out_quiet_parameter_cells UNION ALL FROM out_changed_parameter_cells
+    UNION ALL FROM (
+        SELECT c.* REPLACE (a.id AS assessment)
+        FROM out_parameter_cells c JOIN out_assessments a ON a.base = c.assessment
+    ) ANTI JOIN out_changed_parameter_cells USING (assessment, subsystem, parameter);
 CREATE VIEW assessments AS
     SELECT id, as_of, confirmed_on, made_at, software_version, revision, configuration FROM all_assessments;
 CREATE VIEW subsystem_history AS
@@ -91,9 +101,7 @@ def statements() -> Iterator[str]:
     yield _INTAKE
     yield from map(_core_table, KINDS.values())
     yield _RESULTS
-    for table in RESULT_TABLES:
-        yield empty_quiet_table(table)
-        yield f"CREATE VIEW all_{table} AS FROM out_{table} UNION ALL FROM out_quiet_{table}"
+    yield from map(empty_quiet_table, RESULT_TABLES)
     yield _VIEWS
     yield outbox.TABLES
     yield serials.TABLES

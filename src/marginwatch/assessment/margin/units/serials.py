@@ -80,10 +80,12 @@ class Serials:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        return self.table_of(slice(None))
+        return self.table_of(np.arange(len(self.serial)))
 
-    def table_of(self, rows: np.ndarray | slice) -> pd.DataFrame:
+    def table_of(self, chosen: np.ndarray) -> pd.DataFrame:
         """These rows of `table`, without the cost of the others."""
+        is_one_stretch = len(chosen) > 0 and (np.diff(chosen) == 1).all()
+        rows = slice(chosen[0], chosen[-1] + 1) if is_one_stretch else chosen
         lives = self.lives.take(rows)
         facts = self.facts.take(rows)
         outlooks = self.outlooks.take(rows)
