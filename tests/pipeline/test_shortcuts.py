@@ -82,7 +82,7 @@ def test_spares_expect_the_sum_of_each_serials_worst_chance():
     assessed = assess(inputs)
     table = assessed.serials_table
     ages = table["age_now"].to_numpy()[:, None] + inputs.config.horizons
-    lives = assessed.serials.lives
+    lives = assessed.serials.lives.take(slice(None))
     assert len(set(lives.df)) > 1
     no_knee = replace(lives, knee_at_once=0 * lives.df, knee_later=0 * lives.df)
     (entry,) = assessed.document["spares"]

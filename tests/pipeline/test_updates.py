@@ -8,7 +8,7 @@ import pytest
 from marginwatch import cores, memory
 from marginwatch.assessment.margin import cache as fit_cache
 from marginwatch.assessment.margin import fit_results
-from marginwatch.steps import assessing, fitting, margins
+from marginwatch.steps import assessing, fitting
 from marginwatch.steps.auditing import evaluate_again, stored_assessment
 from marginwatch.steps.selection import Selection
 from marginwatch.store import cache as file_cache
@@ -98,7 +98,6 @@ def test_a_fleet_too_large_to_hold_has_the_same_numbers_on_any_number_of_cores(w
     whole = evaluate_again(watcher.paths, header)
     monkeypatch.setattr(cores, "core_count", lambda: 3)
     monkeypatch.setattr(fitting, "SHARD_PARAMETERS", 1)
-    monkeypatch.setattr(margins, "_HELD_BYTES", 1000)
     monkeypatch.setattr(fit_cache, "_FULL_BATCH", 1)
     monkeypatch.setattr(file_cache, "_WORTH_MAPPING", 1)
 
@@ -106,10 +105,9 @@ def test_a_fleet_too_large_to_hold_has_the_same_numbers_on_any_number_of_cores(w
     assert watcher.update() == ("abcd", 4)
     assert watcher.update() == ("", 0)
     parts = evaluate_again(watcher.paths, header)
-    assert not parts.charts.value.flags.writeable
     assert parts.document == whole.document
     assert parts.serials_table.equals(whole.serials_table)
-    np.testing.assert_array_equal(parts.serials.outlooks.score, whole.serials.outlooks.score)
+    np.testing.assert_array_equal(*(each.serials.outlooks.column("score") for each in (parts, whole)))
     for name, array in vars(whole.charts).items():
         np.testing.assert_array_equal(getattr(parts.charts, name), array, name)
 

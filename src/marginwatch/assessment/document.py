@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import pandas as pd
 
@@ -10,12 +11,14 @@ from marginwatch.assessment.growth import assess_growth
 from marginwatch.assessment.inputs import Inputs
 from marginwatch.assessment.margin import Charts, ParameterResults, assess_parameters, merge_results
 from marginwatch.assessment.margin.day_cache import Update
+from marginwatch.assessment.margin.fleet_charts import FleetCharts, whole
 from marginwatch.assessment.margin.units.serials import Serials
 from marginwatch.assessment.margin.units.work_list import spares, work_list
 from marginwatch.assessment.serials import no_serials
 from marginwatch.assessment.structural import StructuralSection, assess_structural, structural_verdicts
 from marginwatch.assessment.subsystems import roll_up
 from marginwatch.assessment.tables import of_parameters, stack
+from marginwatch.cores import in_background
 from marginwatch.schemas.config import Config
 from marginwatch.schemas.config.margin import Parameter
 from marginwatch.schemas.document import Document
@@ -29,10 +32,14 @@ from marginwatch.schemas.kinds import MEASUREMENTS
 class Assessed:
     document: Document
     memory: JsonObject
-    charts: Charts
+    fleet_charts: FleetCharts | None
     serials: Serials | None = None
     update: Update | None = None
     """Where the day's first assessment is kept, how this one differs from it."""
+
+    @cached_property
+    def charts(self) -> Charts:
+        return whole(self.fleet_charts)
 
     @property
     def serials_table(self) -> pd.DataFrame:
@@ -64,6 +71,10 @@ def narrowed_to(config: Config, parameters: Iterable[Parameter]) -> Config:
 def assemble(inputs: Inputs, structural: StructuralSection, shards: list[ParameterResults]) -> Assessed:
     config = inputs.config
     margins = shards[0] if len(shards) == 1 else merge_results(shards)
+    charts = margins.fleet_charts
+    units = margins.serials
+    # These are counted in arrays, and the rest of the document is Python.
+    counted = in_background(lambda: spares(units, config) if units else [])
     growth = assess_growth(inputs)
     structure = structural_verdicts(config, structural.entries, margins.parameters)
     document: Document = {
@@ -79,14 +90,14 @@ def assemble(inputs: Inputs, structural: StructuralSection, shards: list[Paramet
         "failure_classes": growth.failure_classes,
         "structural": structural.entries,
         "functions": None,
-        "work_list": work_list(margins.serials, margins.charts) if margins.serials else [],
-        "spares": spares(margins.serials, config) if margins.serials else [],
+        "work_list": work_list(units, charts) if units and charts else [],
+        "spares": counted.result(),
     }
     add_flags(document, structural.flags)
     add_flags(document, growth.flags)
     document["functions"] = assess_functions(inputs, document)
     # A parameter that leaves the configuration for a while keeps its frozen initial condition.
-    return Assessed(document, {**inputs.memory, **margins.memory}, margins.charts, margins.serials)
+    return Assessed(document, {**inputs.memory, **margins.memory}, charts, units)
 
 
 def add_flags(document: Document, flags: Mapping[str, list[Flag]]) -> None:

@@ -17,9 +17,7 @@ from marginwatch.cores import on_every_core
 from marginwatch.memory import release_freed
 from marginwatch.schemas.document import Document
 from marginwatch.schemas.document.common import JsonObject
-from marginwatch.schemas.document.parameters import ParameterEntry
 from marginwatch.schemas.document.record import Provenance
-from marginwatch.schemas.document.subsystems import SubsystemEntry
 from marginwatch.steps.alerting import queue_alerts
 from marginwatch.steps.comparing import flag_cleared_reds, what_changed
 from marginwatch.steps.context import Basis, Run
@@ -182,8 +180,9 @@ def _provenance(header: Header, document: Document, replay: bool) -> Provenance:
 
 
 def _colour_digest(document: Document) -> str:
-    entries: list[SubsystemEntry | ParameterEntry] = [*document["subsystems"], *document["parameters"]]
-    colours = [cell["colour"] + cell["cause"] for entry in entries for cell in entry["cells"]]
+    colours = [cell["colour"] + cell["cause"] for entry in document["subsystems"] for cell in entry["cells"]]
+    # A parameter's cause gives its colour.
+    colours += [cell["cause"] for entry in document["parameters"] for cell in entry["cells"]]
     flags = [[flag["kind"] for flag in subsystem["flags"]] for subsystem in document["subsystems"]]
     notices = [notice["about"] for notice in document["quality"].get("notices", ())]
     return contents.digest_of(to_json([colours, flags, *notices]))

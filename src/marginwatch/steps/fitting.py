@@ -7,9 +7,9 @@ from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
+from marginwatch.analysis.spliced import Spliced
 from marginwatch.assessment.document import for_parameters
 from marginwatch.assessment.inputs import Inputs
 from marginwatch.assessment.margin.batches import Batch
@@ -98,9 +98,9 @@ class FleetFits:
         yield from ready()
         cache.tidy(self._keys)
 
-    def locations(self) -> tuple[list[FitResults], np.ndarray, np.ndarray]:
-        """As `FitCache.locations` of all parameters, once `of` has run to its end."""
-        return self._cache.locations(self._keys)
+    def in_place(self) -> Spliced[FitResults]:
+        """Of all parameters, once `of` has run to its end."""
+        return self._cache.in_place(self._keys)
 
     def _shard(self, part: Sequence[Parameter], cache_key: Mapping[ParameterKey, str | None], is_spread: bool) -> Shard:
         selection = self._selection

@@ -47,11 +47,11 @@ def report(run: Run, outcome: Outcome) -> Path:
         stale_after = next_due(schedule, clock.now(), run.as_of) + allowance(schedule, run_log.read(run.paths))
     with explained(path):
         details = outcome.details or _details(run, outcome)
-        write_report(path, document, outcome.assessed.charts, history, alerts, stale_after, details)
+        write_report(path, document, None, history, alerts, stale_after, details)
     return path
 
 
 def _details(run: Run, outcome: Outcome) -> Details:
     assessed = outcome.assessed
     kept = FileCache(run.paths.cache, writable=not run.replay).part(OF_THE_DAY)
-    return Details(assessed.document, assessed.charts, assessed.update, kept)
+    return Details(assessed.document, assessed.fleet_charts, assessed.update, kept)

@@ -15,7 +15,7 @@ from marginwatch.workspace import replacing
 _CHECK_BYTES = 4
 _LONGEST_KEY = 4096
 _ALIGNMENT = 8
-_WORTH_MAPPING = 4 << 20
+_WORTH_MAPPING = 2 << 20
 
 
 class FileCache(MutableMapping[str, Any]):

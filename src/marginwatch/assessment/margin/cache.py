@@ -13,6 +13,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from marginwatch import __version__
+from marginwatch.analysis.spliced import Spliced
 from marginwatch.assessment.margin.batches import Batch
 from marginwatch.assessment.margin.events import timelines
 from marginwatch.assessment.margin.fit_results import EarlierFits, FitResults
@@ -91,14 +92,15 @@ class FitCache:
 
     def results(self, keys: Sequence[ParameterKey]) -> FitResults:
         """What is known of these parameters, in their order."""
-        found = FitResults.gathered(*self.locations(keys))
+        lying = self.in_place(keys)
+        found = FitResults.gathered(lying.parts, lying.part, lying.row)
         return replace(found, population=replace(found.population, notes=list(found.population.notes)))
 
-    def locations(self, keys: Sequence[ParameterKey]) -> tuple[list[FitResults], np.ndarray, np.ndarray]:
-        """The batches that hold these parameters; and for each parameter, which of those and which of its rows."""
+    def in_place(self, keys: Sequence[ParameterKey]) -> Spliced[FitResults]:
+        """The same, left in their batches."""
         numbers, rows = np.array([self._places[key] for key in keys]).T
         used, batch = np.unique(numbers, return_inverse=True)
-        return [self._batches[number].results for number in used.tolist()], batch, rows
+        return Spliced([self._batches[number].results for number in used.tolist()], batch, rows)
 
     def tidy(self, keys: Sequence[ParameterKey]) -> None:
         """Merge small batches, and forget all but these parameters once enough of a batch is out of use."""

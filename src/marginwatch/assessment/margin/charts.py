@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from marginwatch.analysis.columns import edges_of
-from marginwatch.pile import Pile
 
 BAND_POINTS = 24
 PLAIN, DEFECTIVE, BELOW, ABOVE = range(4)
@@ -38,10 +37,9 @@ class Charts:
     @classmethod
     def concatenate(cls, parts: Sequence["Charts"]) -> "Charts":
         """The charts of several shards, in their order."""
-        pile = ChartPile()
-        for part in parts:
-            pile.add(part)
-        return pile.whole()
+        parts = [cls.empty(), *parts]
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])}
+        return cls(**columns | {"offsets": edges_of(np.concatenate([np.diff(part.offsets) for part in parts]))})
 
     def take(self, parameters: np.ndarray) -> "Charts":
         counts = np.diff(self.offsets)[parameters]
@@ -50,18 +48,3 @@ class Charts:
         readings = (column[rows] for column in (self.age, self.value, self.unit, self.mark))
         bands = (band[parameters] for band in (self.band_age, self.band_mean, self.band_lower, self.band_upper))
         return Charts(offsets, *readings, *bands)
-
-
-class ChartPile:
-    """Charts that come shard by shard."""
-
-    def __init__(self, most_bytes: float = np.inf) -> None:
-        self._pile = Pile(most_bytes)
-        self.add(Charts.empty())
-
-    def add(self, part: Charts) -> None:
-        self._pile.add(vars(part) | {"offsets": np.diff(part.offsets)})
-
-    def whole(self) -> Charts:
-        columns = self._pile.columns()
-        return Charts(offsets=edges_of(columns.pop("offsets")), **columns)

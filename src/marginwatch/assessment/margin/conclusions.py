@@ -1,11 +1,9 @@
 """All that today's date and the memory add to the fits of some parameters."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from marginwatch.analysis.columns import edges_of
 from marginwatch.assessment.inputs import Inputs
 from marginwatch.assessment.margin.bands import Bands, band_end
 from marginwatch.assessment.margin.cells import cells
@@ -32,16 +30,6 @@ class Conclusions:
     bands: Bands
     unit_counts: np.ndarray
     outlooks: UnitOutlooks
-
-    def part(self, rows: slice) -> "Conclusions":
-        """Of consecutive parameters. The arrays are not copied."""
-        outlooks = self.outlooks.take(slice(self._unit_edges[rows.start], self._unit_edges[rows.stop]))
-        bands = self.bands.take(rows)
-        return Conclusions(self.parameters[rows], self.memory[rows], bands, self.unit_counts[rows], outlooks)
-
-    @cached_property
-    def _unit_edges(self) -> list[int]:
-        return edges_of(self.unit_counts).tolist()
 
 
 @np.errstate(invalid="ignore", over="ignore")

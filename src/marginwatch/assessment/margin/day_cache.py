@@ -9,7 +9,8 @@ import pickle
 from collections.abc import Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, NoReturn
+from itertools import chain
+from typing import NoReturn
 
 import numpy as np
 from pydantic_core import to_json
@@ -20,9 +21,17 @@ from marginwatch.assessment.margin.conclusions import TIMERS, Conclusions
 from marginwatch.assessment.margin.packed_arrays import Entry, arrays_of, pack, table_in, unpack
 from marginwatch.assessment.margin.units.outlooks import UnitOutlooks
 from marginwatch.schemas.document.common import JsonObject
+from marginwatch.schemas.document.parameters import ParameterEntry
 
 CacheKeys = Sequence[str | None]
 """Of each parameter's fit. None is equal to nothing."""
+
+
+@dataclass(frozen=True, repr=False)
+class KeptShard:
+    conclusions: Conclusions
+    cache_keys: CacheKeys
+    digest: str
 
 
 @dataclass(frozen=True)
@@ -34,17 +43,20 @@ class Update:
     changed: list[int]
     """The places of those that may differ, in order."""
 
+    @classmethod
+    def of(cls, kept: Sequence[KeptShard], changed: list[int]) -> "Update":
+        return cls(hashlib.sha256(to_json([shard.digest for shard in kept])).hexdigest(), changed)
 
-@dataclass(frozen=True, repr=False)
-class KeptShard:
-    conclusions: Conclusions
-    cache_keys: CacheKeys
-    digest: str
 
-    def changed(self, cache_keys: CacheKeys, memory: Mapping[str, JsonObject]) -> list[bool]:
-        """For each parameter, whether its fit or its memory is other than that for which these conclusions hold."""
-        grounds = zip(self.cache_keys, cache_keys, self.conclusions.memory, strict=True)
-        return [now is None or now != then or memory.get(key) != handed_on for then, now, (key, handed_on) in grounds]
+def changed_since(kept: Sequence[KeptShard], cache_keys: CacheKeys, memory: Mapping[str, JsonObject]) -> list[int]:
+    """The places of the parameters whose fit or memory is other than that for which their kept conclusions hold."""
+    valid_for = chain.from_iterable(shard.cache_keys for shard in kept)
+    handed_on = chain.from_iterable(shard.conclusions.memory for shard in kept)
+    return [
+        place
+        for place, (now, then, (key, remembered)) in enumerate(zip(cache_keys, valid_for, handed_on, strict=True))
+        if now is None or now != then or memory.get(key) != remembered
+    ]
 
 
 class DayCache:
@@ -64,8 +76,8 @@ class DayCache:
             place += len(shard.cache_keys)
         return found
 
-    def keep(self, first: int, made: Conclusions, cache_keys: CacheKeys, memory: Mapping[str, JsonObject]) -> str:
-        """Keep what was `made` from these fits and this memory, for the parameters from `first` on. Gives its digest.
+    def keep(self, first: int, made: Conclusions, cache_keys: CacheKeys, memory: Mapping[str, JsonObject]) -> KeptShard:
+        """Keep what was `made` from these fits and this memory, for the parameters from `first` on.
 
         The next run brings the memory that this one hands on. An initial condition gives the same conclusions once it
         is frozen. A timer that starts or stops may not, as it is handed on in whole days.
@@ -78,18 +90,16 @@ class DayCache:
         # Unlike JSON, a pickle keeps shared texts shared, which is a fifth of a large fleet's memory.
         objects = np.frombuffer(pickle.dumps((made.parameters, made.memory), protocol=5), np.uint8)
         arrays = arrays_of(made.bands, made.outlooks) | {"unit_counts": made.unit_counts, "objects": objects}
-        self._entries[self._name(first)] = pack([valid_for, digest], arrays)
-        return digest
+        entry = self._entries[self._name(first)] = pack([valid_for, digest], arrays)
+        # From now on the arrays are used from the entry, which the store may leave on disk.
+        _, arrays = unpack(self._entries.get(self._name(first), entry))
+        return KeptShard(_conclusions(made.parameters, made.memory, arrays), valid_for, digest)
 
     def clear(self) -> None:
         self._entries.clear()
 
     def _name(self, first: int) -> str:
         return f"{self._day} {first}"
-
-
-def base_digest(of_shards: Sequence[str]) -> str:
-    return hashlib.sha256(" ".join(of_shards).encode()).hexdigest()
 
 
 class _PlainData(pickle.Unpickler):
@@ -102,10 +112,14 @@ class _PlainData(pickle.Unpickler):
 def _from_bytes(entry: Entry) -> KeptShard | None:
     try:
         (cache_keys, digest), arrays = unpack(entry)
-        objects: Any = _PlainData(io.BytesIO(arrays["objects"].data)).load()
-        parameters, memory = objects
-        outlooks = table_in(arrays, UnitOutlooks)
-        conclusions = Conclusions(parameters, memory, table_in(arrays, Bands), arrays["unit_counts"], outlooks)
+        parameters, memory = _PlainData(io.BytesIO(arrays["objects"].data)).load()
+        return KeptShard(_conclusions(parameters, memory, arrays), cache_keys, digest)
     except (ValueError, KeyError, TypeError, pickle.UnpicklingError):
         return None
-    return KeptShard(conclusions, cache_keys, digest)
+
+
+def _conclusions(
+    parameters: list[ParameterEntry], memory: list[tuple[str, JsonObject]], arrays: Mapping[str, np.ndarray]
+) -> Conclusions:
+    outlooks = table_in(arrays, UnitOutlooks)
+    return Conclusions(parameters, memory, table_in(arrays, Bands), arrays["unit_counts"], outlooks)

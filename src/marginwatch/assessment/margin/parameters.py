@@ -2,37 +2,40 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
-import numpy as np
-
+from marginwatch.analysis.spliced import Spliced
 from marginwatch.assessment.inputs import Inputs
-from marginwatch.assessment.margin.charts import ChartPile, Charts
+from marginwatch.assessment.margin.charts import Charts
 from marginwatch.assessment.margin.conclusions import Conclusions, conclude
 from marginwatch.assessment.margin.fit_results import FitResults, fit_parameters
-from marginwatch.assessment.margin.units.serials import SerialPile, Serials
+from marginwatch.assessment.margin.fleet_charts import FleetCharts, whole
+from marginwatch.assessment.margin.units.serials import Serials
 from marginwatch.schemas.document.common import JsonObject
 from marginwatch.schemas.document.parameters import ParameterEntry
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ParameterResults:
     parameters: list[ParameterEntry]
     memory: dict[str, JsonObject]
     """The frozen initial conditions and the timers, for the next assessment's `Inputs.memory`."""
-    charts: Charts
+    fleet_charts: FleetCharts | None
     serials: Serials | None
-    """None where there are no parameters."""
+    """Both are None where there are no parameters."""
 
     @classmethod
-    def of(cls, conclusions: Conclusions, fits: FitResults, first: int = 0) -> "ParameterResults":
-        """`fits` has the same parameters from its row `first` on. The arrays are not copied."""
-        rows = slice(first, first + len(conclusions.parameters))
-        points = fits.points.part(rows)
-        bands = conclusions.bands
-        readings = points.age, points.value, points.unit, points.mark
-        charts = Charts(points.edges, *readings, bands.age, bands.mean, bands.lower, bands.upper)
-        serials = Serials.of(conclusions.parameters, conclusions.outlooks, fits.units, rows)
-        return cls(conclusions.parameters, dict(conclusions.memory), charts, serials)
+    def of(cls, conclusions: Spliced[Conclusions], fits: Spliced[FitResults]) -> "ParameterResults":
+        """Both have a row for each parameter."""
+        parameters = conclusions.within([part.parameters for part in conclusions.parts]).items()
+        memory = conclusions.within([part.memory for part in conclusions.parts]).items()
+        points = fits.within([part.points for part in fits.parts])
+        bands = conclusions.within([part.bands for part in conclusions.parts])
+        return cls(parameters, dict(memory), FleetCharts(points, bands), Serials.of(parameters, conclusions, fits))
+
+    @cached_property
+    def charts(self) -> Charts:
+        return whole(self.fleet_charts)
 
 
 def assess_parameters(inputs: Inputs) -> ParameterResults:
@@ -42,19 +45,19 @@ def assess_parameters(inputs: Inputs) -> ParameterResults:
 
 def assess_fitted(inputs: Inputs, results: FitResults) -> ParameterResults:
     """The same from the fit results, made on this day or another. It reads no rows."""
-    return ParameterResults.of(conclude(inputs, results), results)
+    sizes = [len(inputs.config.parameters)]
+    made = Spliced.end_to_end([conclude(inputs, results)], sizes)
+    return ParameterResults.of(made, Spliced.end_to_end([results], sizes))
 
 
-def merge_results(parts: Iterable[ParameterResults], most_bytes: float = np.inf) -> ParameterResults:
-    """The results of several shards as one, in the order given. `most_bytes` is as for a `Pile`."""
-    parameters: list[ParameterEntry] = []
-    memory: dict[str, JsonObject] = {}
-    charts = ChartPile(most_bytes)
-    serials = SerialPile(most_bytes)
-    for part in parts:
-        parameters += part.parameters
-        memory |= part.memory
-        charts.add(part.charts)
-        if part.serials:
-            serials.add(part.serials)
-    return ParameterResults(parameters, memory, charts.whole(), serials.whole(parameters))
+def merge_results(parts: Iterable[ParameterResults]) -> ParameterResults:
+    """The results of several shards as one, in the order given."""
+    parts = list(parts)
+    charts = [part.fleet_charts for part in parts if part.fleet_charts]
+    serials = [part.serials for part in parts if part.serials]
+    return ParameterResults(
+        [entry for part in parts for entry in part.parameters],
+        {key: kept for part in parts for key, kept in part.memory.items()},
+        FleetCharts.concatenate(charts) if charts else None,
+        Serials.concatenate(serials) if serials else None,
+    )

@@ -9,7 +9,6 @@ import numpy as np
 from marginwatch.analysis.columns import Stretches, edges_of
 from marginwatch.analysis.margin.results import Fits
 from marginwatch.assessment.margin.charts import ABOVE, BELOW, DEFECTIVE, PLAIN
-from marginwatch.assessment.margin.packed_arrays import arrays_of
 from marginwatch.assessment.margin.readings import ReadingTable
 
 
@@ -34,17 +33,16 @@ class Points:
     @classmethod
     def spliced(cls, parts: Sequence["Points"], stretches: Stretches) -> "Points":
         """As `Columns.spliced`, for stretches of parameters."""
-        pieces = [arrays_of(parts[number].part(rows)).values() for number, rows in stretches]
+        pieces = []
+        for number, own in stretches:
+            part = parts[number]
+            rows = slice(part.edges[own.start], part.edges[own.stop])
+            pieces.append((part.counts[own], part.age[rows], part.value[rows], part.unit[rows], part.mark[rows]))
         return cls(*map(np.concatenate, zip(*pieces, strict=True)))
 
     @cached_property
     def edges(self) -> np.ndarray:
         return edges_of(self.counts)
-
-    def part(self, parameters: slice) -> "Points":
-        """Of consecutive parameters. The arrays are not copied."""
-        rows = slice(self.edges[parameters.start], self.edges[parameters.stop])
-        return Points(self.counts[parameters], self.age[rows], self.value[rows], self.unit[rows], self.mark[rows])
 
 
 def _on_the_service_clock(readings: ReadingTable, fits: Fits) -> ReadingTable:

@@ -1,7 +1,9 @@
 """What the page's script needs as it opens: every subsystem and parameter in brief, to list and to search."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,8 +34,8 @@ def catalogue(document: Document, rows: Sequence[Row], history: pd.DataFrame | N
     past = _past(parameters, history)
     position = {subsystem["name"]: index for index, subsystem in enumerate(document["subsystems"])}
     cells = [cell for entry in parameters for cell in entry["cells"]]
-    causes: dict[str, int] = {}
-    cause_codes = np.array([causes.setdefault(cell["cause"], len(causes)) for cell in cells], dtype=np.uint8)
+    cell_causes = list(map(itemgetter("cause"), cells))
+    causes = {cause: code for code, cause in enumerate(dict.fromkeys(cell_causes))}
     subsystems = [
         {
             "name": row.subsystem["name"],
@@ -65,11 +67,18 @@ def catalogue(document: Document, rows: Sequence[Row], history: pd.DataFrame | N
         "counts": [entry["n"] for entry in parameters],
         "zeroDates": [entry.get("zero_margin_date") for entry in parameters],
     }
-    colours = np.array([SEVERITY[cell["colour"]] for cell in cells], dtype=np.uint8)
-    indices = singles([cell["ei"] for cell in cells])
-    return pack(
-        header, {"colour": colours, "cause": cause_codes, "ei": indices, "pastEi": past.ei, "pastColour": past.colour}
-    )
+    arrays: dict[str, NDArray[Any]] = {
+        "colour": _codes(map(itemgetter("colour"), cells), SEVERITY),
+        "cause": _codes(cell_causes, causes),
+        "ei": singles(list(map(itemgetter("ei"), cells))),
+        "pastEi": past.ei,
+        "pastColour": past.colour,
+    }
+    return pack(header, arrays)
+
+
+def _codes(words: Iterable[str], code_of: Mapping[str, int]) -> NDArray[Any]:
+    return np.frombuffer(bytes(map(code_of.__getitem__, words)), np.uint8)
 
 
 def _past(parameters: Sequence[ParameterEntry], history: pd.DataFrame | None) -> Past:

@@ -21,6 +21,7 @@ from marginwatch.schemas.document.parameters import ParameterEntry
 if TYPE_CHECKING:
     from marginwatch.assessment.margin.charts import Charts
     from marginwatch.assessment.margin.day_cache import Update
+    from marginwatch.assessment.margin.fleet_charts import FleetCharts
 
 BLOCK_SIZE = 100
 """Parameters in one block."""
@@ -43,7 +44,7 @@ class Details:
     def __init__(
         self,
         document: Document,
-        charts: Charts | None,
+        charts: Charts | FleetCharts | None,
         update: Update | None = None,
         kept: MutableMapping[str, Any] | None = None,
     ) -> None:
@@ -71,10 +72,7 @@ class Details:
             for start, text in zip(starts, self._texts(starts), strict=True):
                 yield f"block-{start // BLOCK_SIZE}", text
         for start in range(0, len(self.changed), BLOCK_SIZE):
-            places = self.changed[start : start + BLOCK_SIZE]
-            charts = self._charts and self._charts.take(np.array(places))
-            entries = [self._parameters[place] for place in places]
-            yield f"changed-{start // BLOCK_SIZE}", self._packed(entries, charts, 0)
+            yield f"changed-{start // BLOCK_SIZE}", self._packed(self.changed[start : start + BLOCK_SIZE])
 
     def _texts(self, starts: Sequence[int]) -> list[str]:
         found = self._begun or self._read(starts)
@@ -93,16 +91,16 @@ class Details:
         return f"blocks {self._base} {self._most_points} {starts[0]} {starts[-1]}"
 
     def _block(self, start: int) -> str:
-        return self._packed(self._parameters[start : start + BLOCK_SIZE], self._charts, start)
+        return self._packed(range(start, min(start + BLOCK_SIZE, len(self._parameters))))
 
-    def _packed(self, parameters: Sequence[ParameterEntry], charts: Charts | None, start: int) -> str:
-        """The parameters have the charts from `start` on."""
+    def _packed(self, places: Sequence[int]) -> str:
+        parameters = [self._parameters[place] for place in places]
         header, arrays = _entries(parameters)
-        if charts is not None:
-            span = slice(start, start + len(parameters))
-            shown, offsets, drawn = drawn_readings(charts, span, self._most_points)
+        if self._charts is not None:
+            charts = self._charts.take(np.array(places))
+            shown, offsets, drawn = drawn_readings(charts, slice(0, len(places)), self._most_points)
             header |= _outlines(parameters, drawn, self._as_of)
-            arrays |= _readings(charts, shown, offsets) | _bands(charts, span)
+            arrays |= _readings(charts, shown, offsets) | _bands(charts)
             release_pages()
         return pack(header, arrays)
 
@@ -162,8 +160,8 @@ def _readings(charts: Charts, rows: NDArray[Any], offsets: NDArray[Any]) -> dict
     }
 
 
-def _bands(charts: Charts, span: slice) -> dict[str, NDArray[Any]]:
-    origin = np.nan_to_num(charts.band_mean[span, :1].astype(np.float64), posinf=0, neginf=0)
+def _bands(charts: Charts) -> dict[str, NDArray[Any]]:
+    origin = np.nan_to_num(charts.band_mean[:, :1].astype(np.float64), posinf=0, neginf=0)
     edges = {"bandMean": charts.band_mean, "bandLower": charts.band_lower, "bandUpper": charts.band_upper}
-    bands = {name: shortened(edge[span] - origin) for name, edge in edges.items()}
-    return {"bandOrigin": origin, "bandAge": shortened(charts.band_age[span]), **bands}
+    bands = {name: shortened(edge - origin) for name, edge in edges.items()}
+    return {"bandOrigin": origin, "bandAge": shortened(charts.band_age), **bands}

@@ -53,8 +53,8 @@ def write_report(
 
     `charts` is aligned with the document's parameters. `history` holds the present-horizon index of past
     assessments, in the columns as_of, subsystem, parameter, ei and colour. Opened after `stale_after`, the page
-    says that it is older than the schedule allows. `details` are those of the same parameters and charts, if they
-    were begun early.
+    says that it is older than the schedule allows. `details`, if they were begun early, are those of the same
+    parameters, and take the place of `charts`.
     """
     with replacing(Path(path)) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="\n") as page:
         page.writelines(_parts(document, details or Details(document, charts), history, alerts, stale_after))

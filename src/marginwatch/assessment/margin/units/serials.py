@@ -1,20 +1,22 @@
 """The `serials` table: a row for each followed unit of each parameter."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from marginwatch.analysis.columns import Columns
 from marginwatch.analysis.margin.unit_life import UnitFlag, UnitLives
+from marginwatch.analysis.spliced import Spliced
 from marginwatch.assessment.margin.arrays import calendar_days
-from marginwatch.assessment.margin.units.fits import FollowedUnits
+from marginwatch.assessment.margin.conclusions import Conclusions
+from marginwatch.assessment.margin.fit_results import FitResults
+from marginwatch.assessment.margin.units.fits import UnitFacts
 from marginwatch.assessment.margin.units.outlooks import STATES, UnitOutlooks
 from marginwatch.assessment.serials import by_need
-from marginwatch.pile import Pile
 from marginwatch.schemas.document.parameters import ParameterEntry
 
 NOTES = {
@@ -28,130 +30,98 @@ NOTES = {
 }
 
 
-@dataclass(frozen=True)
-class ShownFacts(Columns):
-    """The fields of `UnitFacts` that the table and the work list need."""
-
-    code: np.ndarray
-    last_day: np.ndarray
-    last_season: np.ndarray
-    own_initial: np.ndarray
-
-
 @dataclass(frozen=True, repr=False)
 class Serials:
-    """The units in service. Each of `parameters` owns the next `counts` rows of the other fields."""
+    """The units in service. All but `parameters` have a row a unit."""
 
     parameters: Sequence[ParameterEntry]
-    counts: np.ndarray
-    serial: np.ndarray
-    facts: ShownFacts
-    lives: UnitLives
-    outlooks: UnitOutlooks
+    owner: np.ndarray
+    """Its parameter's place."""
+    facts: Spliced[UnitFacts]
+    lives: Spliced[UnitLives]
+    outlooks: Spliced[UnitOutlooks]
 
     @classmethod
     def of(
-        cls, parameters: Sequence[ParameterEntry], outlooks: UnitOutlooks, units: FollowedUnits, own: slice
+        cls, parameters: Sequence[ParameterEntry], conclusions: Spliced[Conclusions], fits: Spliced[FitResults]
     ) -> "Serials":
-        """`own` is where the parameters lie among those of `units`."""
-        start = int(units.starts[own.start])
-        rows = slice(start, start + len(outlooks))
-        facts = ShownFacts(**{field.name: getattr(units.facts, field.name)[rows] for field in fields(ShownFacts)})
-        every = cls(parameters, units.counts.n[own], units.facts.serial[rows], facts, units.lives.take(rows), outlooks)
-        stand_in = units.facts.stand_in[rows]
-        return every._only(~stand_in) if stand_in.any() else every
+        followed = [part.units for part in fits.parts]
+        counts = [units.counts.n for units in followed]
+        owner = np.repeat(np.arange(len(parameters)), fits.within(counts).values())
+        facts = fits.members([units.facts for units in followed], counts)
+        made = conclusions.parts
+        outlooks = conclusions.members([part.outlooks for part in made], [part.unit_counts for part in made])
+        listed = ~facts.column("stand_in")
+        facts = facts.only(listed)
+        lives = facts.within([units.lives for units in followed])
+        return cls(parameters, owner[listed], facts, lives, outlooks.only(listed))
 
-    def _only(self, kept: np.ndarray) -> "Serials":
-        counts = np.bincount(self.owner[kept], minlength=len(self.counts))
-        tables = self.facts.take(kept), self.lives.take(kept), self.outlooks.take(kept)
-        return Serials(self.parameters, counts, self.serial[kept], *tables)
+    @classmethod
+    def concatenate(cls, parts: Sequence["Serials"]) -> "Serials":
+        firsts = accumulate((len(part.parameters) for part in parts), initial=0)
+        return cls(
+            [entry for part in parts for entry in part.parameters],
+            np.concatenate([part.owner + first for part, first in zip(parts, firsts, strict=False)]),
+            Spliced.concatenate([part.facts for part in parts]),
+            Spliced.concatenate([part.lives for part in parts]),
+            Spliced.concatenate([part.outlooks for part in parts]),
+        )
 
-    @cached_property
-    def owner(self) -> np.ndarray:
-        """Each row's place in `parameters`."""
-        return np.repeat(np.arange(len(self.counts)), self.counts)
-
-    @cached_property
-    def order(self) -> np.ndarray:
-        """The rows in order of need."""
-        outlooks = self.outlooks
-        past = outlooks.state == STATES.index("past")
-        return by_need(past, outlooks.limit_date, outlooks.age_now, _finite(self.lives.limit_age))
+    def most_in_need(self, count: int) -> np.ndarray:
+        """The first rows in order of need."""
+        past = self.outlooks.column("state") == STATES.index("past")
+        dates = self.outlooks.column("limit_date")
+        rows = np.arange(len(past))
+        if np.count_nonzero(dated := ~np.isnat(dates)) > count:  # so that a fleet need not be sorted for its first few
+            rows = np.flatnonzero(past | (dates <= np.partition(dates[dated], count)[count]))
+        ages = self.outlooks.column("age_now")[rows], _finite(self.lives.column("limit_age")[rows])
+        return rows[by_need(past[rows], dates[rows], *ages)[:count]]
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        return self.table_of(np.arange(len(self.serial)))
+        return self.table_of(slice(None))
 
-    def table_of(self, chosen: np.ndarray) -> pd.DataFrame:
+    def table_of(self, rows: np.ndarray | slice) -> pd.DataFrame:
         """These rows of `table`, without the cost of the others."""
-        is_one_stretch = len(chosen) > 0 and (np.diff(chosen) == 1).all()
-        rows = slice(chosen[0], chosen[-1] + 1) if is_one_stretch else chosen
-        lives = self.lives.take(rows)
-        facts = self.facts.take(rows)
-        outlooks = self.outlooks.take(rows)
+        lives = self.lives.only(rows).column
+        facts = self.facts.only(rows).column
+        outlooks = self.outlooks.only(rows).column
         places, owner = np.unique(self.owner[rows], return_inverse=True)
         owners: list[Any] = [self.parameters[place] for place in places.tolist()]
 
         def of_parameter(key: str) -> pd.api.extensions.ExtensionArray:
             return _text([entry[key] for entry in owners], owner)
 
-        flags, combination = np.unique(lives.flags, return_inverse=True)
+        flags, combination = np.unique(lives("flags"), return_inverse=True)
         notes = ["; ".join(note for flag, note in NOTES.items() if each & flag) or None for each in flags.tolist()]
         columns = {
             "subsystem": of_parameter("subsystem"),
             "parameter": of_parameter("name"),
-            "serial": pd.array(self.serial[rows], dtype="str"),
-            "n": lives.n.astype(np.int64),
-            "last_age": lives.last_age,
-            "last_value": lives.last_value - facts.last_season,
-            "rate_long": lives.rate_long,
-            "rate_short": lives.rate_short,
-            "limit_age": _finite(lives.limit_age),
-            "limit_date": outlooks.limit_date,
-            "limit_age_estimate": _finite(lives.limit_age_estimate),
-            "limit_date_estimate": outlooks.limit_date_estimate,
-            "next_inspection_age": _finite(outlooks.next_inspection_age),
-            "next_inspection_date": outlooks.next_inspection_date,
-            "half_life_age": _finite(lives.half_life_age),
-            "half_life_date": outlooks.half_life_date,
-            "state": _text(STATES, outlooks.state),
+            "serial": pd.array(facts("serial"), dtype="str"),
+            "n": lives("n").astype(np.int64),
+            "last_age": lives("last_age"),
+            "last_value": lives("last_value") - facts("last_season"),
+            "rate_long": lives("rate_long"),
+            "rate_short": lives("rate_short"),
+            "limit_age": _finite(lives("limit_age")),
+            "limit_date": outlooks("limit_date"),
+            "limit_age_estimate": _finite(lives("limit_age_estimate")),
+            "limit_date_estimate": outlooks("limit_date_estimate"),
+            "next_inspection_age": _finite(outlooks("next_inspection_age")),
+            "next_inspection_date": outlooks("next_inspection_date"),
+            "half_life_age": _finite(lives("half_life_age")),
+            "half_life_date": outlooks("half_life_date"),
+            "state": _text(STATES, outlooks("state")),
             "note": _text(notes, combination),
-            "age_now": outlooks.age_now,
-            "last_date": calendar_days(facts.last_day),
-            "lower": lives.lower,
-            "upper": lives.upper,
-            "initial": facts.own_initial,
+            "age_now": outlooks("age_now"),
+            "last_date": calendar_days(facts("last_day")),
+            "lower": lives("lower"),
+            "upper": lives("upper"),
+            "initial": facts("own_initial"),
             "units": of_parameter("units"),
             "age_unit": of_parameter("age_unit"),
         }
         return pd.DataFrame(columns, copy=False)
-
-
-class SerialPile:
-    """`Serials` that come part by part."""
-
-    def __init__(self, most_bytes: float) -> None:
-        self._in_memory = Pile()
-        self._facts = Pile(most_bytes / 8)
-        self._lives = Pile(most_bytes)
-        self._outlooks = Pile(most_bytes / 2)
-
-    def add(self, part: Serials) -> None:
-        self._in_memory.add({"counts": part.counts, "serial": part.serial})
-        self._facts.add(part.facts.columns())
-        self._lives.add(part.lives.columns())
-        self._outlooks.add(part.outlooks.columns())
-
-    def whole(self, parameters: Sequence[ParameterEntry]) -> Serials | None:
-        if not parameters:
-            return None
-        return Serials(
-            parameters,
-            facts=ShownFacts(**self._facts.columns()),
-            lives=UnitLives(**self._lives.columns()),
-            outlooks=UnitOutlooks(**self._outlooks.columns()),
-            **self._in_memory.columns(),
-        )
 
 
 def _finite(ages: np.ndarray) -> np.ndarray:

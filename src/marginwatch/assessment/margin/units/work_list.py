@@ -10,6 +10,7 @@ from marginwatch.analysis.margin.counts import count_bounds
 from marginwatch.analysis.margin.unit_life.results import chance_of_score
 from marginwatch.assessment.margin.arrays import plain
 from marginwatch.assessment.margin.charts import DEFECTIVE, Charts
+from marginwatch.assessment.margin.fleet_charts import FleetCharts
 from marginwatch.assessment.margin.units.serials import Serials
 from marginwatch.assessment.serials import as_entries
 from marginwatch.schemas.config import Config
@@ -22,22 +23,21 @@ _MOST_POINTS = 120
 _BAND_POINTS = 16
 
 
-def work_list(serials: Serials, charts: Charts) -> list[WorkListEntry]:
-    rows = serials.order[:LISTED]
-    return with_paths(serials, rows[np.isfinite(serials.lives.limit_age[rows])], charts)
+def work_list(serials: Serials, charts: FleetCharts) -> list[WorkListEntry]:
+    rows = serials.most_in_need(LISTED)
+    return with_paths(serials, rows[np.isfinite(serials.lives.only(rows).column("limit_age"))], charts)
 
 
-def with_paths(serials: Serials, rows: np.ndarray, charts: Charts) -> list[WorkListEntry]:
+def with_paths(serials: Serials, rows: np.ndarray, charts: Charts | FleetCharts) -> list[WorkListEntry]:
     """The chosen units, each with its readings and its forecast band."""
     units = zip(rows.tolist(), as_entries(serials.table_of(rows)), strict=True)
     return [cast(WorkListEntry, {**unit, "path": _path(serials, row, unit, charts)}) for row, unit in units]
 
 
-def _path(serials: Serials, row: int, unit: SerialEntry, charts: Charts) -> UnitPath:
-    place = serials.owner[row]
-    entry = serials.parameters[place]
-    own = np.arange(charts.offsets[place], charts.offsets[place + 1])
-    own = own[charts.unit[own] == serials.facts.code[row]]
+def _path(serials: Serials, row: int, unit: SerialEntry, of_all: Charts | FleetCharts) -> UnitPath:
+    entry = serials.parameters[serials.owner[row]]
+    charts = of_all.take(serials.owner[[row]])
+    own = np.flatnonzero(charts.unit == serials.facts.only(np.array([row])).column("code"))
     own = own[(charts.mark[own] != DEFECTIVE) & ~np.isnan(charts.age[own])]
     own = own[np.lexsort((charts.value[own], charts.age[own]))]
     if len(own) > _MOST_POINTS:
@@ -73,12 +73,12 @@ def _as_read(values: np.ndarray, unit: SerialEntry, entry: ParameterEntry) -> np
 
 def spares(serials: Serials, config: Config) -> list[SparesEntry]:
     """For each subsystem with followed units, how many reach a limit by each horizon. A serial counts once."""
-    count = len(serials.serial)
+    count = len(serials.owner)
     if not count:
         return []
     position = {each.name: place for place, each in enumerate(config.subsystems)}
     subsystem = np.array([position[entry["subsystem"]] for entry in serials.parameters])[serials.owner]
-    serial = pd.factorize(serials.serial, use_na_sentinel=False)[0]
+    serial = pd.factorize(serials.facts.column("serial"), use_na_sentinel=False)[0]
     keys, unit = np.unique(subsystem * count + serial, return_inverse=True)
     owners, group = np.unique(keys // count, return_inverse=True)
     level = dict.fromkeys((each.name for each in config.subsystems), 0.5)
@@ -92,12 +92,14 @@ def spares(serials: Serials, config: Config) -> list[SparesEntry]:
     ]
     # A unit's parameters mostly age together, so its chance is that of its worst one. Student's t is slow, so among
     # those with the same degrees of freedom it is worked out only for the highest score.
-    order = np.lexsort((serials.lives.df, unit))
-    df = serials.lives.df[order]
+    df = serials.lives.column("df")
+    order = np.lexsort((df, unit))
+    df = df[order]
     alike = run_starts(unit[order], df)
     starts = run_starts(unit[order[alike]])
     for column, horizon in enumerate(config.horizons):
-        scores = np.fmax.reduceat(serials.outlooks.score[order, column], alike, axis=0)
+        score = serials.outlooks.within([part.score[:, column] for part in serials.outlooks.parts]).values()
+        scores = np.fmax.reduceat(score.take(order, axis=0), alike, axis=0)
         chances = np.fmax.reduceat(chance_of_score(scores, df[alike, None]), starts, axis=0)
         counts = count_bounds(group, chances[:, 0], confidence)
         figures = {
