@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from marginwatch.analysis.margin import Readings, Settings, fit_many
 from marginwatch.analysis.margin.batch.segments import dense_rank
 from marginwatch.analysis.margin.residuals import Residuals
+from marginwatch.analysis.spliced import Spliced
 from marginwatch.assessment.document import assess
 from marginwatch.assessment.margin.batches import Batch
 from marginwatch.assessment.margin.fit_results import fit_parameters
@@ -100,3 +101,21 @@ def test_a_batch_keeps_a_column_of_one_value_once_and_gives_every_bit_back():
     assert kept.confidence.strides == (0,)
     for name, column in lives.columns().items():
         assert getattr(kept, name).tobytes() == column.tobytes(), name
+
+
+@given(
+    counts=st.lists(st.lists(st.integers(0, 3), min_size=1, max_size=5), min_size=1, max_size=3),
+    chosen=st.lists(st.integers(0, 99), max_size=12),
+)
+def test_spliced_rows_and_their_members_are_those_of_plain_lists(counts, chosen):
+    owners = [[(part, row) for row in range(len(own))] for part, own in enumerate(counts)]
+    every = [owner for part in owners for owner in part]
+    rows = np.array(chosen, int) % len(every)
+    spliced = Spliced.end_to_end(owners, list(map(len, owners))).only(rows)
+    assert spliced.items() == [every[row] for row in rows]
+
+    members = [[(*owner, k) for owner in part for k in range(counts[owner[0]][owner[1]])] for part in owners]
+    found = spliced.members(members, list(map(np.array, counts)))
+    expected = [member for row in rows for part in members for member in part if member[:2] == every[row]]
+    assert found.items() == expected
+    assert Spliced.concatenate([found, found]).items() == expected * 2

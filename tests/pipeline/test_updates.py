@@ -13,24 +13,14 @@ from marginwatch.steps.auditing import evaluate_again, stored_assessment
 from marginwatch.steps.selection import Selection
 from marginwatch.store import cache as file_cache
 from marginwatch.workspace import WorkspacePaths
-from tests.pipeline.tank import DAY, edit, survey
+from tests.pipeline.tank import DAY, edit
+from tests.pipeline.tanks import CONFIG, HEADER, PARAMETER, every_wall, walls
 from tests.support import cli, drop, run, workspace
-
-NAMES = ["a", "b", "c", "d"]
-PARAMETER = '[[parameter]]\nsubsystem = "Tank"\nname = "{}"\nlower = 6.0\n'
-CONFIG = 'horizons = [0, 5]\n[[subsystem]]\nname = "Tank"\nin_service = 2006-01-01\n' + "".join(
-    map(PARAMETER.format, NAMES)
-)
-HEADER = "parameter,age,value,serial"
-
-
-def walls(name):
-    return survey(loss=0.05, seed=ord(name), serial="U").replace("wall", name).removeprefix(f"{HEADER}\n")
 
 
 class Watcher:
     def __init__(self, tmp_path, monkeypatch):
-        self.directory = workspace(tmp_path, CONFIG, {"all.csv": f"{HEADER}\n" + "".join(map(walls, NAMES))})
+        self.directory = workspace(tmp_path, CONFIG, {"all.csv": every_wall()})
         self.paths, self.day = WorkspacePaths.at(self.directory), DAY
         self._fetched, self._fitted, self._assessed = [], [], []
         readings, fit, evaluate = Selection.readings, fit_results.fit_populations, assessing.evaluate
@@ -81,7 +71,7 @@ def test_readings_that_come_and_go(watcher):
     assert watcher.update() == ("b", 1)
     assert watcher.cause("b") != "observed"
 
-    drop(w, "all.csv", f"{HEADER}\n" + "".join(map(walls, NAMES)) + "d,19,9,U0\n")
+    drop(w, "all.csv", every_wall() + "d,19,9,U0\n")
     assert watcher.update() == ("abcd", 1)
 
     assert cli("retract", w, "all.csv", "--reason", "Another fleet's").exit_code == 0

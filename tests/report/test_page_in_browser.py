@@ -6,8 +6,12 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from marginwatch.assessment.document import assess
+from marginwatch.assessment.margin.day_cache import Update
 from marginwatch.report import wording
 from marginwatch.report.page import render, write_report
+from marginwatch.report.page.details import Details
+from tests.margin import fleets
 from tests.report import simulated
 from tests.report.browser import DESK, PHONE
 
@@ -183,6 +187,31 @@ def test_a_large_fleet_is_paged_and_a_link_reaches_its_last_parameter(open_page,
     assert np.corrcoef(points[:, 1], fleet.charts.value[-12:])[0, 1] < -0.999
     plain = open_page(tmp_path / "page.html", java_script_enabled=False)
     assert plain.locator(f"{NAMES}:visible").count() == 130
+
+
+def test_an_update_shows_its_changed_parameters_and_not_the_blocks_of_the_days_first_page(open_page, tmp_path):
+    def assessed(*slopes):
+        series = [fleets.surveys(slope, ages=range(10 + n), each=1, seed=n) for n, slope in enumerate(slopes)]
+        return assess(fleets.fleet(series))
+
+    def evidence(name, document, details):
+        write_report(tmp_path / name, document, details=details)
+        found = []
+        for entry in document["parameters"]:
+            page = open_page(tmp_path / name, f"#subsystem={entry['subsystem']}&parameter={entry['name']}")
+            expect(page.locator(".forecast .plot path.points").first).to_be_attached()
+            expect(page.locator("body")).to_contain_text(f"{entry['n']} readings")
+            found.append(page.locator("main").inner_html())
+        return found
+
+    first = assessed(0, 0, 0)
+    later = assessed(0, -0.5, -0.2)
+    kept = {}
+    list(Details(first.document, first.charts, Update("day", []), kept))
+    update = evidence("update.html", later.document, Details(later.document, later.charts, Update("day", [1, 2]), kept))
+    (first_block,) = kept.values()
+    assert first_block.decode() in (tmp_path / "update.html").read_text("utf-8")
+    assert update == evidence("whole.html", later.document, Details(later.document, later.charts))
 
 
 def test_rows_built_by_the_script_read_as_the_written_ones(open_page, review_page, review, tmp_path, monkeypatch):
