@@ -34,7 +34,7 @@ _work: Callable[[Any], Any]
 
 @contextmanager
 def forks_allowed() -> Iterator[None]:
-    """For our own command. In another program, a thread that we know nothing of might hold a lock that a copy needs."""
+    """For our own processes. In another program, a thread unknown to us might hold a lock that a copy needs."""
     global _may_fork
     _may_fork = sys.platform == "linux"
     try:

@@ -79,6 +79,22 @@ def test_one_run_catches_up_and_a_killed_runner_is_replaced(tmp_path, prefect, w
 
 @pytest.mark.campaign
 @pytest.mark.xdist_group("prefect")
+def test_a_scheduled_run_uses_other_processes_as_the_command_does(tmp_path, prefect):
+    def with_great_expectations():
+        return [each for each in processes_in(directory) if "marginwatch.gates.second_process" in each.info["cmdline"]]
+
+    directory = plant(tmp_path, far_off("on_new_file = true"))
+    with serving(directory):
+        with run_lock(WorkspacePaths.at(directory)):  # which keeps the run waiting while it is looked at
+            turn_red(directory)
+            wait_for(with_great_expectations)
+        wait_for(lambda: prefect.runs_in_state(directory, "COMPLETED"))
+        assert cli("status", directory, "--json").json["subsystems"][0]["cells"][0]["colour"] == "red"
+    assert processes_in(directory) == []
+
+
+@pytest.mark.campaign
+@pytest.mark.xdist_group("prefect")
 def test_a_run_that_timed_out_is_told_and_not_launched_again(tmp_path, prefect, webhook):
     directory = plant(tmp_path, far_off("timeout_minutes = 0.05\non_new_file = true") + channel("hook", webhook.url))
     with run_lock(WorkspacePaths.at(directory)), serving(directory) as (_, said):

@@ -2,13 +2,12 @@
 
 import gc
 import logging
-import os
 import sys
 from typing import Any
 
 import click
 
-from marginwatch import __version__, cores
+from marginwatch import __version__
 from marginwatch.cli import (
     alerts,
     export,
@@ -24,8 +23,7 @@ from marginwatch.cli import (
     units,
 )
 from marginwatch.errors import MarginwatchError
-from marginwatch.gates import second_process
-from marginwatch.memory import keep_freed
+from marginwatch.flows.own_process import for_one_run, with_other_processes
 
 _SECTIONS = {
     "Watch": [*start.COMMANDS, *run.COMMANDS, *serve.COMMANDS, *alerts.COMMANDS],
@@ -80,12 +78,6 @@ def marginwatch() -> None:
 def main() -> None:
     # A large fleet makes millions of lasting objects, which the default setting would scan again and again.
     gc.set_threshold(200_000, 20, 100)
-    if sys.argv[1:2] == ["run"]:
-        gc.disable()  # one run leaves next to no cycles, and its process then ends
-        sys.setswitchinterval(0.0005)  # a thread in Python would keep one in NumPy waiting 5 ms at every step
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and its idle threads spin
-        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # so that NumPy can use what Arrow frees
-        keep_freed()
     for stream in (sys.stdout, sys.stderr):
         # A name that the terminal's code page lacks must not end the command.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
@@ -93,8 +85,5 @@ def main() -> None:
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO)
     log.propagate = False
-    try:
-        with second_process.allowed(), cores.forks_allowed():
-            marginwatch(prog_name="marginwatch")
-    finally:
-        gc.freeze()  # spares a last scan of everything on the way out
+    with for_one_run() if sys.argv[1:2] == ["run"] else with_other_processes():
+        marginwatch(prog_name="marginwatch")

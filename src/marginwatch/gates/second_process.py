@@ -1,6 +1,6 @@
 """Great Expectations in a second process, so that its seconds of imports pass while the run reads its files.
 
-Only the `run` command allows it: a program that makes many runs does better to import the library once. The process
+Only our own processes allow it: a program that makes many runs does better to import the library once. The process
 opens no file of the workspace, and ends as soon as its parent does, however that ends. Whatever it fails to answer is
 done in the parent, so it can change only how long a run takes.
 """

@@ -9,9 +9,11 @@ if __name__ == "__main__":
 
     from marginwatch.errors import MarginwatchError
     from marginwatch.flows.order import run_direct
+    from marginwatch.flows.own_process import for_one_run
     from marginwatch.workspace import WorkspacePaths
 
     try:
-        run_direct(WorkspacePaths.at(sys.argv[1]))
+        with for_one_run():
+            run_direct(WorkspacePaths.at(sys.argv[1]))
     except MarginwatchError as error:  # the run has told the channels
         sys.exit(f"Error: {error}")

@@ -13,6 +13,7 @@ from filelock import Timeout
 
 from marginwatch import clock
 from marginwatch.errors import MarginwatchError, UsageError
+from marginwatch.flows.own_process import STARTED_BY_SERVE
 from marginwatch.reading.configuration import load_config, require_workspace
 from marginwatch.server import prefect_server as server
 from marginwatch.server.processes import Child
@@ -132,6 +133,7 @@ class Supervisor:
         schedule = self._config.schedule
         environment = server.client_environment(self._paths, self._server.url) if self._server else {}
         environment["PYTHONSAFEPATH"] = "1"
+        environment[STARTED_BY_SERVE] = "1"
         arguments = [str(self._paths.root), schedule.model_dump_json(), *[CATCH_UP] * self._must_catch_up]
         self._must_catch_up = False
         runner = Child("marginwatch.server.runner", arguments, environment)
