@@ -12,6 +12,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -94,6 +95,10 @@ def tighten(directory: Path) -> None:
     settings.write_text(settings.read_text().replace(f"lower = {fleet.LOWER}", f"lower = {fleet.LOWER + 1}", 1))
 
 
+def _megabytes_stored(directory: Path) -> float:
+    return (directory / "marginwatch.duckdb").stat().st_size / 1e6
+
+
 class Benchmark:
     def __init__(self, folder: Path, count: int, rounds: int, checkout: Path | None) -> None:
         self.folder = folder
@@ -165,30 +170,38 @@ class Benchmark:
         print(f"one core of {len(every_core)}: {cost}, {cost.seconds / cold.seconds:.2f} times; same numbers: {same}")
 
     def updates(self) -> None:
-        """Each is a share of the cold run, with the time for one parameter taken from both."""
-        work = self.cold.seconds - self.start_up.seconds
-        costs: dict[str, list[Cost]] = {name: [] for name in ("file", "start-up", "day", "threshold", "idle")}
+        """Each is a share of the cold run of its own round, with the time for one parameter taken from both."""
+        costs: dict[str, list[Cost]] = defaultdict(list)
         for _ in range(self.rounds):
-            updated = copied(self.folder / "cold", "file")
-            fleet.save(fleet.new_survey(self.count), updated / "inbox" / "later.csv")
-            costs["file"].append(run(self.now, updated))
+            costs["cold"].append(self._run_cold())
             costs["start-up"].append(self._run_one_parameter())
-            costs["day"].append(run(self.now, copied(updated, "day"), TOMORROW))
+            for name, day in (("file", fleet.AS_OF), ("later-file", TOMORROW)):
+                updated = copied(self.folder / "cold", name)
+                fleet.save(fleet.new_survey(self.count), updated / "inbox" / "later.csv")
+                costs[name].append(run(self.now, updated, day))
+            costs["day"].append(run(self.now, copied(self.folder / "file", "day"), TOMORROW))
             costs["idle"].append(run(self.now, self.folder / "start-up", TOMORROW))
-            tighten(edited := copied(updated, "threshold"))
+            tighten(edited := copied(self.folder / "file", "threshold"))
             costs["threshold"].append(run(self.now, edited, TOMORROW))
+        work = seconds(costs["cold"]) - seconds(costs["start-up"])
+        print(f"cold run: {median(costs['cold'])}")
         # With no new file a run skips the gates' imports, so the stricter start-up to subtract is an idle run's.
         for name, start_up, told in (
             ("file", "start-up", "a file on 1% of the parameters"),
+            ("later-file", "start-up", "the same in a day's first run"),
             ("day", "idle", "a new day"),
             ("threshold", "idle", "one threshold changed"),
         ):
             shares = (seconds(costs[name]) - seconds(costs[start_up])) / work
             print(f"{told}: {median(costs[name])}; start-up {median(costs[start_up])}; share {spread(shares)}")
+        cold, file, later = (_megabytes_stored(self.folder / name) for name in ("cold", "file", "later-file"))
+        print(f"the store of {cold:.1f} MB grows by {file - cold:.1f}, or in a day's first run by {later - cold:.1f}")
+        recomputed = subprocess.run([*self.now.command, "recompute", self.folder / "file"], env=self.now.environment)
+        print(f"the update has the same numbers as with no cache: {recomputed.returncode == 0}")
         shutil.rmtree(copied(edited, "again") / ".marginwatch" / "cache")
         run(self.now, self.folder / "again", TOMORROW + timedelta(days=1))
         run(self.now, edited, TOMORROW + timedelta(days=1))
-        print(f"same numbers as with no cache: {self._numbers(edited) == self._numbers(self.folder / 'again')}")
+        print(f"and so has a later day: {self._numbers(edited) == self._numbers(self.folder / 'again')}")
 
     def tenfold(self) -> None:
         fleet.write(large := self.folder / "tenfold", 10 * self.count)
