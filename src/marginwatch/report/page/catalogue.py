@@ -28,7 +28,9 @@ class Past:
     colour: NDArray[np.uint8]
 
 
-def catalogue(document: Document, rows: Sequence[Row], history: pd.DataFrame | None, changed: Sequence[int]) -> str:
+def catalogue(
+    document: Document, rows: Sequence[Row], history: pd.DataFrame | None, changed: Sequence[int] = ()
+) -> str:
     """The text of the page's first block. `changed` is as in `Details`."""
     parameters = document["parameters"]
     past = _past(parameters, history)
