@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from marginwatch.analysis.margin import Readings, Settings, fit_many
-from marginwatch.analysis.margin.batch.segments import dense_rank
+from marginwatch.analysis.margin.batch.ranks import dense_rank
 from marginwatch.analysis.margin.residuals import Residuals
 from marginwatch.analysis.spliced import Spliced
 from marginwatch.assessment.document import assess

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Stretches = Sequence[tuple[int, slice]]
 """Runs of consecutive rows, each with the number of the table that it is in."""
+_MANY_ROWS = 20_000
 
 
 class Columns:
@@ -28,8 +29,10 @@ class Columns:
     def take(self, rows: Array | slice | int) -> Self:
         """The chosen rows, as a table of the same kind."""
         if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.ndim == 1:
-            rows = np.flatnonzero(rows)
-        return type(self)(**{name: _take(column, rows) for name, column in self.columns().items()})
+            rows = rows.nonzero()[0]
+        if isinstance(rows, np.ndarray) and rows.ndim == 1:
+            return type(self)(*[_take(getattr(self, name), rows) for name in self.__dataclass_fields__])
+        return type(self)(*[getattr(self, name)[rows] for name in self.__dataclass_fields__])
 
     def put(self, rows: Array, part: Self) -> None:
         """Overwrite the chosen rows with those of `part`."""
@@ -41,7 +44,7 @@ class Columns:
         """The rows of all the parts, in order. A single part is returned as it is, not copied."""
         if len(parts) == 1:
             return parts[0]
-        return cls(**{f.name: _joined([getattr(part, f.name) for part in parts]) for f in fields(cls)})
+        return cls(*[_joined([getattr(part, name) for part in parts]) for name in cls.__dataclass_fields__])
 
     @classmethod
     def spliced(cls, parts: Sequence[Self], stretches: Stretches) -> Self:
@@ -56,7 +59,7 @@ def run_starts(*keys: Array) -> Array:
     starts[:1] = True
     for key in keys:
         starts[1:] |= key[1:] != key[:-1]
-    return np.flatnonzero(starts)
+    return starts.nonzero()[0]
 
 
 def stretches_of(part: Array, row: Array) -> Stretches:
@@ -92,7 +95,9 @@ def _joined(columns: Sequence[Array]) -> Array:
     return np.concatenate(columns)
 
 
-def _take(column: Array, rows: Array | slice | int) -> Array:
-    if is_constant(column) and isinstance(rows, np.ndarray) and rows.ndim == 1:
+def _take(column: Array, rows: Array) -> Array:
+    if is_constant(column):
         return constant(column[0], len(rows))
-    return column[rows] if isinstance(rows, slice | int) or not column.flags.c_contiguous else column.take(rows, axis=0)
+    if column.itemsize == 1 and column.ndim == 1 and len(rows) > _MANY_ROWS and (column == column[0]).all():
+        return np.full(len(rows), column[0])  # most flags are the same in every row, which is quick to see
+    return column.take(rows, axis=0) if column.flags.c_contiguous else column[rows]

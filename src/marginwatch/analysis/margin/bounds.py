@@ -17,7 +17,8 @@ from scipy import special
 from marginwatch.analysis.columns import Array
 from marginwatch.analysis.margin.batch import noncentral_t
 from marginwatch.analysis.margin.batch.matrices import linear_form, quadratic_form
-from marginwatch.analysis.margin.batch.segments import Segments, dense_rank
+from marginwatch.analysis.margin.batch.ranks import dense_rank
+from marginwatch.analysis.margin.batch.segments import Segments
 from marginwatch.analysis.margin.curves import FADED_OUT, Curves
 from marginwatch.analysis.margin.inputs import Options
 from marginwatch.analysis.margin.models.registry import MODELS

@@ -4,7 +4,8 @@ import numpy as np
 
 from marginwatch.analysis.columns import Array, constant
 from marginwatch.analysis.margin import acceleration
-from marginwatch.analysis.margin.batch.segments import Segments, dense_rank, numbered_by_content
+from marginwatch.analysis.margin.batch.ranks import dense_rank, numbered_by_content, stable_order
+from marginwatch.analysis.margin.batch.segments import Segments
 from marginwatch.analysis.margin.inputs import Options, Readings
 from marginwatch.analysis.margin.models.registry import MODELS, choose_models
 from marginwatch.analysis.margin.sample import Counts, Groups, Sample, ScaledReadings, SeriesFacts
@@ -23,10 +24,10 @@ def prepare(given: Readings, options: Options, summary: Summary) -> Sample:
     survey -= series.repeat(series.min(survey))
     content -= series.repeat(series.min(content))
     counts, model, group, lot = _grouping(given, series, survey, content)
-    order = np.argsort(group * (content.max() + 1) + content, kind="stable")
+    order = stable_order(group * (content.max() + 1) + content)
     groups = Segments(np.bincount(group))
-    series_groups = Segments(np.bincount(given.series[order][groups.starts]))
-    lot = groups.min(lot[order])
+    series_groups = Segments(np.bincount(given.series[order[groups.starts]]))
+    lot = groups.min(lot.take(order))
 
     latest = np.where(series.repeat(series.sum(given.latest) > 0), given.latest, age == series.repeat(series.max(age)))
     fixed_start = _fixed_starts(series, age, value, side)

@@ -8,7 +8,8 @@ import numpy as np
 
 from marginwatch.analysis.columns import Array
 from marginwatch.analysis.margin.batch.matrices import dot, gram, least_squares
-from marginwatch.analysis.margin.batch.segments import Segments, dense_rank
+from marginwatch.analysis.margin.batch.ranks import dense_rank
+from marginwatch.analysis.margin.batch.segments import Segments
 from marginwatch.analysis.margin.index import clearance
 from marginwatch.analysis.margin.significance import extra_squares_p
 

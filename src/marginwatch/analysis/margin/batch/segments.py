@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from marginwatch.analysis.columns import Array
+from marginwatch.analysis.columns import Array, run_starts
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Segments:
 
     @cached_property
     def starts(self) -> Array:
-        return np.cumsum(self.sizes) - self.sizes
+        return self.sizes.cumsum() - self.sizes
 
     @cached_property
     def positions(self) -> Array:
@@ -47,12 +47,14 @@ class Segments:
         return values - self.repeat(self.mean(values))
 
     def repeat(self, values: Array) -> Array:
-        return np.repeat(values, self.sizes, axis=-1)
+        return values.repeat(self.sizes, axis=-1)
 
     def elements(self, chosen: Array) -> Array:
         """The flat indices of the chosen segments, which may repeat."""
-        part = Segments(self.sizes[chosen])
-        return part.repeat(self.starts[chosen] - part.starts) + np.arange(part.sizes.sum())
+        sizes = self.sizes[chosen]
+        indices = (self.starts[chosen] + sizes - sizes.cumsum()).repeat(sizes)
+        indices += np.arange(len(indices))
+        return indices
 
     def running_sum(self, values: Array) -> Array:
         total = values.copy()
@@ -63,61 +65,14 @@ class Segments:
         return total
 
 
-def dense_rank(first: Array, *others: Array) -> Array:
-    """Number the distinct rows 0, 1, ... in lexicographic order. `first` holds small non-negative integers."""
-    key = _ranks(first.astype(np.int64))
-    for column in others:
-        if not len(column) or (column == column[0]).all():
-            continue
-        new_key = key[1:] != key[:-1]
-        if (key[1:] >= key[:-1]).all() and (new_key | (column[1:] >= column[:-1])).all():
-            key = np.r_[0, np.cumsum(new_key | (column[1:] != column[:-1]))]
-        elif column.dtype.kind == "f" and np.isfinite(column).all():
-            key = _ranks_within(key, column)
-        else:
-            rank = _ranks(column)
-            key = _ranks(key * (int(rank.max()) + 1) + rank)
-    return key
-
-
-def _ranks_within(key: Array, values: Array) -> Array:
-    """The ranks of finite values by `key` first. One sort of rows that are nearly in order is faster than two sorts."""
-    low = values.min() / 2
-    order = np.argsort(key + (values / 2 - low) / (values.max() / 2 - low + 1e-300) / 2, kind="stable")
-    new_key = np.diff(key[order]) != 0
-    ordered = values[order]
-    if not (new_key | (ordered[1:] >= ordered[:-1])).all():  # the sum has lost their last digits
-        order = np.lexsort((values, key))
-        ordered = values[order]
-    ranks = np.zeros(len(values), np.int64)
-    ranks[order[1:]] = np.cumsum(new_key | (ordered[1:] != ordered[:-1]))
-    return ranks
-
-
-def _ranks(values: Array) -> Array:
-    if values.dtype.kind == "i" and len(values) and int(values.max()) - int(values.min()) < 4 * len(values):
-        shifted = values.astype(np.int64) - values.min()
-        return (np.cumsum(np.minimum(np.bincount(shifted), 1)) - 1)[shifted]
-    # Readings come series by series, and the stable sort is the one that profits from that.
-    order = np.argsort(values, kind="stable")
-    ordered = values[order]
-    ranks = np.zeros(len(values), np.int64)
-    ranks[order[1:]] = np.cumsum((ordered[1:] != ordered[:-1]).astype(np.int64))
-    return ranks
-
-
-def numbered_by_content(series: Array, labels: Array, content: Array) -> Array:
-    """Renumber labels, which run from 0 without gaps, by what they hold, so that the caller's codes do not matter."""
-    owner = np.zeros(labels.max() + 1, np.int64)
-    owner[labels] = series
-    scrambled = (content.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    digest = np.zeros(len(owner), np.uint64)
-    np.add.at(digest, labels, (scrambled ^ (scrambled >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9))
-    number = np.empty(len(owner), np.int64)
-    number[np.lexsort((digest, owner))] = np.arange(len(owner))
-    return number[labels]
+def runs_of(*keys: Array) -> Segments:
+    """The runs over which all the sorted keys stay the same."""
+    starts = run_starts(*keys)
+    return Segments(np.append(starts[1:], len(keys[0]))[: len(starts)] - starts)
 
 
 def blocks(sizes: Array, most: int) -> list[Array]:
     """The indices of consecutive segments, in blocks of about `most` elements."""
+    if sizes.sum() < most:
+        return [np.arange(len(sizes))]
     return np.split(np.arange(len(sizes)), np.flatnonzero(np.diff(np.cumsum(sizes) // most)) + 1)

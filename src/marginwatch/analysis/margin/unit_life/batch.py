@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from marginwatch.analysis.columns import Array
-from marginwatch.analysis.margin.batch.segments import Segments
-from marginwatch.analysis.margin.unit_life.histories import Histories, runs_of
+from marginwatch.analysis.margin.batch.segments import Segments, runs_of
+from marginwatch.analysis.margin.unit_life.histories import Histories
 
 _UNITS_AT_ONCE = 600
 """Few enough for the filter's arrays to stay in the processor's cache."""

@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from marginwatch.analysis.columns import Array
-from marginwatch.analysis.margin.unit_life.histories import Histories, in_order, runs_of
+from marginwatch.analysis.margin.batch.segments import runs_of
+from marginwatch.analysis.margin.unit_life.histories import Histories, in_order
 from marginwatch.analysis.margin.unit_life.scatter import local_squares
 
 _FEWEST = 6

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from marginwatch.analysis.columns import Array
-from marginwatch.analysis.margin.batch.segments import Segments
+from marginwatch.analysis.margin.batch.segments import Segments, runs_of
 from marginwatch.analysis.margin.unit_life import screening
 from marginwatch.analysis.margin.unit_life.decline import fit_trends, rate_p_values, toward_a_threshold
-from marginwatch.analysis.margin.unit_life.histories import Histories, in_order, margin, runs_of
+from marginwatch.analysis.margin.unit_life.histories import Histories, in_order, margin
 from marginwatch.analysis.margin.unit_life.inputs import KneeAllowance, Units
 from marginwatch.analysis.margin.unit_life.knees import allow_for_knees, belief
 from marginwatch.analysis.margin.unit_life.process import carried_forward, fit_process

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from marginwatch.analysis.columns import Array, run_starts
+from marginwatch.analysis.columns import Array
+from marginwatch.analysis.margin.batch.ranks import stable_order
 from marginwatch.analysis.margin.batch.segments import Segments
 
 
@@ -42,7 +43,8 @@ class Histories:
 
     def steps(self, values: Array) -> Array:
         """The change since the reading before; NaN at a unit's first."""
-        change = np.diff(values, prepend=np.nan)
+        change = np.empty(len(values))
+        np.subtract(values[1:], values[:-1], out=change[1:])
         change[self.first] = np.nan
         return change
 
@@ -61,19 +63,14 @@ class Histories:
 
 
 def in_order(unit: Array, age: Array) -> Array:
-    """The order that sorts readings by unit and then by age."""
+    """The order that sorts readings by unit, which is not negative, and then by age."""
     next_unit = np.diff(unit)
     if ((next_unit > 0) | ((next_unit == 0) & (np.diff(age) >= 0))).all():
         return np.arange(len(unit))
-    order = np.argsort(unit, kind="stable")
+    order = stable_order(unit)
     if ((np.diff(unit[order]) > 0) | (np.diff(age[order]) >= 0)).all():
         return order
     return np.lexsort((age, unit))
-
-
-def runs_of(*keys: Array) -> Segments:
-    """The runs over which all the sorted keys stay the same."""
-    return Segments(np.diff(run_starts(*keys), append=len(keys[0])))
 
 
 def margin(value: Array, lower: Array, upper: Array) -> Array:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from marginwatch.analysis.columns import Array
-from marginwatch.analysis.margin.batch.segments import Segments
+from marginwatch.analysis.margin.batch.segments import Segments, runs_of
 from marginwatch.analysis.margin.unit_life import screening
-from marginwatch.analysis.margin.unit_life.histories import Histories, margin, runs_of
+from marginwatch.analysis.margin.unit_life.histories import Histories, margin
 from marginwatch.analysis.margin.unit_life.inputs import Units
 from marginwatch.analysis.margin.unit_life.results import UnitFlag, UnitLives
 

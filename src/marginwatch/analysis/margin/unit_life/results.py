@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from marginwatch.analysis.columns import Array, Columns
+from marginwatch.analysis.margin.batch.segments import runs_of
 from marginwatch.analysis.margin.unit_life.batch import student_quantile
 from marginwatch.analysis.margin.unit_life.forecast import Outlook
 from marginwatch.analysis.margin.unit_life.formulas import half_life_rule
-from marginwatch.analysis.margin.unit_life.histories import runs_of
 from marginwatch.analysis.margin.unit_life.worst_unit import joint_scores, knee_factor
 
 LEAST_SCORE = 1e-6

@@ -5,8 +5,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from marginwatch.analysis.columns import Array
-from marginwatch.analysis.margin.batch.segments import Segments
-from marginwatch.analysis.margin.unit_life.histories import runs_of
+from marginwatch.analysis.margin.batch.segments import Segments, runs_of
 from marginwatch.analysis.margin.unit_life.inputs import KneeAllowance
 from marginwatch.analysis.margin.unit_life.process import State
 from marginwatch.analysis.margin.unit_life.results import UnitLives, student_scores

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from marginwatch.analysis.margin.batch.segments import dense_rank
-from marginwatch.analysis.margin.unit_life.histories import runs_of
+from marginwatch.analysis.margin.batch.ranks import dense_rank, stable_order
+from marginwatch.analysis.margin.batch.segments import runs_of
 from marginwatch.assessment.margin.readings import ReadingTable
 
 LATER_SURVEYS = 3
@@ -32,7 +32,7 @@ def hold_back(readings: ReadingTable, wanted: np.ndarray) -> Split:
     rank = dense_rank(readings.owner[rows], readings.age[rows], readings.value[rows])
     if len(rows) > rank.max(initial=0) + 1:  # some tie
         rank = dense_rank(rank, readings.serial[rows].astype(float))
-    rows = rows[np.argsort(rank, kind="stable")]
+    rows = rows[stable_order(rank)]
     rows = rows[_thinned(readings.owner[rows])]
     return Split(readings.take(used & ~is_later), readings.take(rows), survey[rows])
 
