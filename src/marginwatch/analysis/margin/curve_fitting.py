@@ -6,7 +6,7 @@ import numpy as np
 
 from marginwatch.analysis.columns import Array
 from marginwatch.analysis.margin.batch.matrices import TRIANGLES, outer
-from marginwatch.analysis.margin.curves import Curves
+from marginwatch.analysis.margin.curves import WIDTHS, Curves
 from marginwatch.analysis.margin.design_matrix import DesignMatrix
 from marginwatch.analysis.margin.models.base import Estimate, Model
 from marginwatch.analysis.margin.paths import PATHS, Path
@@ -18,11 +18,12 @@ _FEWEST_SURVEYS_DF = 4
 
 
 def fit_curves(sample: Sample, path: Path, shape: Array, activation: Array) -> Curves:
-    parts = [
-        _fit_alike(sample.take(at), model, path, shape[at], activation[at]).renumbered(at)
-        for model, at in sample.models.present(sample.facts.model)
-    ]
-    return parts[0] if len(parts) == 1 else Curves.joined(*parts)
+    models = list(sample.models.present(sample.facts.model))
+    if len(models) == 1:
+        return _fit_alike(sample, models[0][0], path, shape, activation)
+    return Curves.joined(
+        *(_fit_alike(sample.take(at), model, path, shape[at], activation[at]).renumbered(at) for model, at in models)
+    )
 
 
 def _fit_alike(sample: Sample, model: Model, path: Path, shape: Array, activation: Array) -> Curves:
@@ -31,27 +32,49 @@ def _fit_alike(sample: Sample, model: Model, path: Path, shape: Array, activatio
     if path.shared:
         found = _without_last_term(found)
     terms = len(design.columns)
-    curves = Curves.zeros(len(sample))
-    for name, column in vars(found).items():
-        if column is not None and column.ndim == 1:
-            getattr(curves, name)[:] = column
-        elif column is not None:
-            rows = column[TRIANGLES[terms]] if column.ndim == 3 else column
-            getattr(curves, name)[:, : len(rows)] = rows.T
-    figures = [curves.coefficients, curves.covariance, curves.between, curves.within, found.between_df, found.deviance]
-    sound = np.isfinite(np.column_stack(figures)).all(axis=1) & (sample.facts.surveys >= terms)
+    count = len(sample)
+    coefficients = _padded(found.coefficients, WIDTHS["coefficients"])
+    covariance, between, within = (
+        _padded(matrix[TRIANGLES[terms]], WIDTHS["covariance"])
+        for matrix in (found.covariance, found.between, found.within)
+    )
+    sound = np.isfinite(np.concatenate([coefficients, covariance, between, within], axis=1)).all(axis=1)
+    sound &= np.isfinite(found.between_df) & np.isfinite(found.deviance) & (sample.facts.surveys >= terms)
     surveys_df = np.where(found.lack_of_fit > 1, np.maximum(sample.facts.surveys - terms, _FEWEST_SURVEYS_DF), np.inf)
-    return replace(
-        curves,
-        series=np.arange(len(sample)),
-        path_code=np.full(len(sample), PATHS.code(path), np.int8),
+    return Curves(
+        series=np.arange(count),
+        path_code=np.full(count, PATHS.code(path), np.int8),
         shape=shape,
         activation=activation,
         span=design.span,
         basis=design.basis,
+        coefficients=coefficients,
+        covariance=covariance,
+        between=between,
+        between_df=found.between_df,
+        within=within,
+        within_df=found.within_df,
+        unit_variance=found.unit_variance,
+        sd_regression=_padded(
+            np.zeros((0, count)) if found.sd_regression is None else found.sd_regression, WIDTHS["sd_regression"]
+        ),
         deviance=np.where(sound, found.deviance, np.inf),
+        residual_variance=found.residual_variance,
+        residual_df=found.residual_df,
+        lack_of_fit=found.lack_of_fit,
         trend_df=np.fmin(found.between_df if found.trend_df is None else found.trend_df, surveys_df),
+        moved=np.zeros((count, WIDTHS["moved"])),
+        confidence_spent=np.zeros(count),
+        deviance_excess=np.zeros(count),
+        straight_from=np.zeros(count),
     )
+
+
+def _padded(entries: Array, width: int) -> Array:
+    """[series, width] from [entries, series], with zeros for the terms that the path lacks."""
+    table = np.zeros((entries.shape[1], width))
+    table[:, : len(entries)] = entries.T
+    return table
 
 
 def _without_last_term(found: Estimate) -> Estimate:

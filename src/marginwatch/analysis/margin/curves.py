@@ -62,8 +62,9 @@ class Curves(Columns):
     @classmethod
     def joined(cls, *parts: Self) -> Self:
         """Join tables and sort by series, keeping each series' curves in the order given."""
-        curves = cls.concatenate(parts)
-        return curves.take(np.argsort(curves.series, kind="stable"))
+        curves = cls.concatenate([part for part in parts if len(part)] or parts[:1])
+        in_order = (curves.series[1:] >= curves.series[:-1]).all()
+        return curves if in_order else curves.take(np.argsort(curves.series, kind="stable"))
 
     @property
     def path(self) -> Attributes:
@@ -86,10 +87,11 @@ class Curves(Columns):
 
     def renumbered(self, series: Array) -> Self:
         """Curves of a part of a sample, as curves of the whole; `series` says which part."""
-        return replace(self, series=series[self.series])
+        return replace(self, series=series[self.series]) if len(self) else self
 
     def of_series(self, wanted: Array) -> Self:
-        return self.take(wanted[self.series])
+        kept = wanted[self.series]
+        return self if kept.all() else self.take(kept)
 
     def by_series(self, values: Array, count: int, otherwise: float) -> Array:
         """One value for each curve, laid out over all `count` series."""
@@ -125,7 +127,7 @@ class Curves(Columns):
         """The sign and two-sided p value of the coefficient of the path's first (0) or second (1) column of age."""
         ones = np.ones((len(self), 1))
         weights = (0 * ones, ones) if term else (ones, -self.basis[:, [3]] * self.basis[:, [4]])
-        size, t = self.contrast(weights[0], weights[1], np.nan_to_num(self.residual_variance).clip(0)[:, None])
+        size, t = self.contrast(weights[0], weights[1], np.fmax(self.residual_variance, 0)[:, None])
         p = 2 * special.stdtr(self.trend_df, -np.abs(t[:, 0]))
         return np.sign(size[:, 0]), np.where(self.fitted & np.isfinite(p), p, 1)
 

@@ -168,7 +168,9 @@ def _models_shown(residuals: Residuals, turns: Array) -> Array:
     sample = residuals.sample
 
     def applies(model: Model) -> Array:
-        shown = model.is_shown_by(residuals) & np.isin(sample.model.name, model.replaces) & residuals.curves.fitted
+        shown = np.isin(sample.model.name, model.replaces) & residuals.curves.fitted
+        if shown.any():
+            shown &= model.is_shown_by(residuals)
         if model.has_growing_scatter and shown.any():
             # A knee leaves large residuals at the last ages too, and must not be mistaken for scatter.
             part = residuals.take(np.flatnonzero(shown))

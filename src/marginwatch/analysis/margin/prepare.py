@@ -1,8 +1,10 @@
 """From readings as given to a sample: what cannot be fitted is set aside, and the rest put in one canonical order."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from marginwatch.analysis.columns import Array, constant
+from marginwatch.analysis.columns import Array, constant, run_starts
 from marginwatch.analysis.margin import acceleration
 from marginwatch.analysis.margin.batch.ranks import dense_rank, numbered_by_content, stable_order
 from marginwatch.analysis.margin.batch.segments import Segments
@@ -108,21 +110,34 @@ def _grouping(given: Readings, series: Segments, survey: Array, content: Array) 
     if (given.lot >= 0).any():
         lot = numbered_by_content(given.series, dense_rank(given.series, np.maximum(given.lot, -1)), content)
         lot -= series.repeat(series.min(lot))
-    counts = Counts(series.sizes, series.sizes, np.zeros(len(series)), series.sum(given.censoring != 0))
+    counts = Counts(
+        readings=series.sizes,
+        units=series.sizes,
+        followed=np.zeros(len(series)),
+        censored=series.sum(given.censoring != 0),
+        lots=series.max(lot) + 1,
+        balanced=np.zeros(len(series), bool),
+    )
     unit = lot
     if (given.unit >= 0).any():
         unit = dense_rank(given.series, np.where(given.unit >= 0, given.unit, -1 - series.positions))
         units = Segments(series.max(unit) - series.min(unit) + 1)
-        first_survey = np.full(unit.max() + 1, len(given))
-        last_survey = np.zeros(unit.max() + 1, np.int64)
-        np.minimum.at(first_survey, unit, survey)
-        np.maximum.at(last_survey, unit, survey)
-        counts = Counts(series.sizes, units.sizes, units.sum(last_survey > first_survey), counts.censored)
+        visits = _surveys_of_units(unit, survey)
+        every_survey = units.min(visits) == series.max(survey) + 1
+        balanced = every_survey & (units.sum(visits) == series.sizes)
+        counts = replace(counts, units=units.sizes, followed=units.sum(visits > 1), balanced=balanced)
         unit = numbered_by_content(given.series, unit, content + (lot << 32))
         unit -= series.repeat(series.min(unit))
     model = choose_models(lambda each: each.suits(counts))
     group = np.where(series.repeat(MODELS.of(model).follows_units), unit, lot)
     return counts, model, group + series.repeat(Segments(series.max(group) + 1).starts), lot
+
+
+def _surveys_of_units(unit: Array, survey: Array) -> Array:
+    """In how many of its series' surveys each unit was read."""
+    survey_bits = int(survey.max()).bit_length()
+    visits = np.sort(unit << survey_bits | survey)
+    return np.bincount(visits[run_starts(visits)] >> survey_bits)
 
 
 def _note_shortfalls(sample: Sample, counts: Counts, options: Options, summary: Summary) -> None:

@@ -168,7 +168,7 @@ def _profile(
         return np.sqrt(np.nan_to_num(squared, nan=1e30))
 
     distances = t_statistic(deviances) / allowed
-    offsets = np.column_stack([search.furthest_within(places - centre, distances, at) for at in _ACROSS_INTERVAL])
+    offsets = search.furthest_within(places - centre, distances, _ACROSS_INTERVAL)
     around = at_places(centre + offsets)
     t = t_statistic(around.deviance.reshape(n, -1))
     around.moved[:, column] = (np.sign(offsets) * t).ravel()

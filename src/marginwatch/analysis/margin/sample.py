@@ -44,6 +44,9 @@ class Counts(Columns):
     followed: Array
     """The units read at more than one age."""
     censored: Array
+    lots: Array
+    balanced: Array
+    """Every unit is read once in every survey."""
 
 
 @dataclass(frozen=True)
@@ -108,15 +111,20 @@ class Sample:
 
     def survey_means(self, values: Array) -> Array:
         """For each reading, the mean over its survey."""
-        return (np.bincount(self.survey_index, values) / self.survey_sizes)[self.survey_index]
+        return (np.bincount(self.survey_index, values) / self.survey_sizes).take(self.survey_index)
+
+    def squares_between_surveys(self, residuals: Array) -> Array:
+        """The part of each series' sum of squared residuals that the means of its surveys account for."""
+        totals = np.bincount(self.survey_index, residuals)
+        return self.series_surveys.sum(totals * totals / self.survey_sizes)
 
     def take(self, chosen: Array) -> Self:
         """The series at these indices, which may repeat."""
-        if np.array_equal(chosen, np.arange(len(self))):
+        if len(chosen) == len(self) and (chosen == np.arange(len(self))).all():
             return self
         readings = self.readings.take(self.series.elements(chosen))
         groups = self.groups.take(self.series_groups.elements(chosen))
-        return replace(self, readings=readings, groups=groups, facts=self.facts.take(chosen))
+        return type(self)(readings, groups, self.facts.take(chosen), self.models)
 
     def with_models(self, model: Array) -> Self:
         return replace(self, facts=replace(self.facts, model=model))

@@ -36,10 +36,11 @@ _RANDOM_TERM_PENALTY = 4.0
 
 @dataclass(eq=False)
 class Candidate:
-    """One path fitted to some series. `deviance` and `admitted` have an entry for every series of the sample."""
+    """One path fitted to some series. `tried`, `deviance` and `admitted` have an entry for every series."""
 
     path: Path
     curves: Plausible
+    tried: Array
     deviance: Array
     admitted: Array
     excess: Array | float = 1.0
@@ -49,7 +50,7 @@ class Candidate:
     def fit(cls, sample: Sample, path: Path, where: Array) -> "Candidate":
         curves = fit_path(sample, path, where)
         deviance = curves.best.by_series(curves.best.deviance, len(sample), np.inf)
-        return cls(path, curves, deviance, np.isfinite(deviance))
+        return cls(path, curves, where, deviance, np.isfinite(deviance))
 
 
 def select_paths(sample: Sample, declared: Array) -> Plausible:
@@ -64,7 +65,7 @@ def select_paths(sample: Sample, declared: Array) -> Plausible:
     for_units = _RANDOM_TERM_PENALTY * sample.model.has_unit_paths
     scores = np.array([c.deviance / dispersion + c.path.penalty + for_units * c.path.is_blend for c in candidates])
     scores[~np.array([c.admitted for c in candidates])] = np.inf
-    first_tried = np.argmax([np.isin(np.arange(len(sample)), c.curves.best.series) for c in candidates], axis=0)
+    first_tried = np.argmax([c.tried for c in candidates], axis=0)
     winner = np.where(np.isfinite(scores).any(axis=0), _first_least(scores), first_tried)
     best = _best_curves(candidates, winner)
     others = []
@@ -73,7 +74,7 @@ def select_paths(sample: Sample, declared: Array) -> Plausible:
         excess = np.minimum(excess, candidate.excess)
         rivals = candidate.curves.best.of_series(candidate.admitted & (winner != k))
         for kept in (rivals, candidate.curves.others.of_series(candidate.admitted)):
-            others.append(replace(kept, deviance_excess=excess[kept.series]))
+            others.append(replace(kept, deviance_excess=excess[kept.series]) if len(kept) else kept)
     return Plausible(best, Curves.joined(*others))
 
 

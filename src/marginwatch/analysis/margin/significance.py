@@ -11,8 +11,25 @@ TINY_VARIANCE = 1e-20
 
 def extra_squares_p(gained: Array, gained_df: Array | int, rest: Array, rest_df: Array) -> Array:
     """The p value of the F test that further terms explain the sum of squares `gained` (Draper and Smith, 1998)."""
-    ratio = np.maximum(gained, 0) / gained_df / (np.maximum(rest, 0) / rest_df + TINY_VARIANCE)
-    return special.fdtrc(gained_df, rest_df, ratio)
+    return special.fdtrc(gained_df, rest_df, _f_ratio(gained, gained_df, rest, rest_df))
+
+
+def extra_squares_are_significant(gained: Array, gained_df: Array, rest: Array, rest_df: Array, level: float) -> Array:
+    """Whether `extra_squares_p` is below a `level` of 1% or less.
+
+    The F distribution is slow, so it is not asked about ratios that even a known variance would give more often.
+    """
+    ratio = _f_ratio(gained, gained_df, rest, rest_df)
+    significant = ratio > 1 + 2 * np.sqrt(2 / gained_df)
+    if significant.any():
+        significant[significant] = (
+            special.fdtrc(gained_df[significant], rest_df[significant], ratio[significant]) < level
+        )
+    return significant
+
+
+def _f_ratio(gained: Array, gained_df: Array | int, rest: Array, rest_df: Array) -> Array:
+    return np.maximum(gained, 0) / gained_df / (np.maximum(rest, 0) / rest_df + TINY_VARIANCE)
 
 
 def correlation_p(r: Array, n: Array) -> Array:

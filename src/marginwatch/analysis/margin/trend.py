@@ -52,8 +52,7 @@ def _for_survey_offsets(residuals: Residuals, level: Array) -> Array:
     sample = residuals.sample
     best = residuals.curves
     surveys = sample.series_surveys
-    totals = np.bincount(sample.survey_index, residuals.within)
-    between = surveys.sum(totals**2 / sample.survey_sizes)[:, None]
+    between = sample.squares_between_surveys(residuals.within)[:, None]
     within = np.maximum(sample.series.sum(residuals.within**2)[:, None] - between, 1e-6 * between)
     between_df = np.minimum(surveys.sizes - 1 - best.has_slope.sum(axis=1), best.residual_df)[:, None]
     size = (surveys.sum(sample.survey_sizes**2) / sample.series.sizes)[:, None]

@@ -9,6 +9,9 @@ from marginwatch.analysis.columns import Array
 from marginwatch.analysis.margin.batch.segments import Segments
 
 TRIANGLES = {size: np.tril_indices(size) for size in (1, 2, 3)}
+_IDENTITIES = {size: np.broadcast_to(np.eye(size)[:, :, None], (size, size, 1)) for size in range(1, 7)}
+_NEXT = np.array([1, 2, 0])
+_AFTER_NEXT = np.array([2, 0, 1])
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -46,7 +49,7 @@ def outer(a: Array, b: Array) -> Array:
 
 
 def identity(size: int) -> Array:
-    return np.eye(size)[:, :, None]
+    return _IDENTITIES[size]
 
 
 def trace(matrix: Array) -> Array:
@@ -57,8 +60,7 @@ def gram(segments: Segments, a: Array, b: Array) -> Array:
     """The sums of a_i b_j in each segment, where these are known to be symmetric."""
     sums = np.empty((len(a), len(a), len(segments)))
     for i in range(len(a)):
-        for j in range(i + 1):
-            sums[i, j] = sums[j, i] = segments.sum(a[i] * b[j])
+        sums[i, : i + 1] = sums[: i + 1, i] = segments.sum(a[i] * b[: i + 1])
     return sums
 
 
@@ -70,11 +72,11 @@ def invert(matrix: Array) -> tuple[Array, Array]:
     if size == 2:
         adjugate = np.array([[matrix[1, 1], -matrix[0, 1]], [-matrix[1, 0], matrix[0, 0]]])
     else:
-        adjugate = np.empty_like(matrix)
-        for i in range(3):
-            for j in range(3):
-                a, b, c, d = (k % 3 for k in (i + 1, i + 2, j + 1, j + 2))
-                adjugate[j, i] = matrix[a, c] * matrix[b, d] - matrix[a, d] * matrix[b, c]
+        below = matrix.take(_NEXT, axis=0)
+        two_below = matrix.take(_AFTER_NEXT, axis=0)
+        cofactors = below.take(_NEXT, axis=1) * two_below.take(_AFTER_NEXT, axis=1)
+        cofactors -= below.take(_AFTER_NEXT, axis=1) * two_below.take(_NEXT, axis=1)
+        adjugate = cofactors.swapaxes(0, 1)
     determinant = dot(matrix[0], adjugate[:, 0])
     return adjugate / determinant, determinant
 
@@ -107,6 +109,16 @@ def solve(matrix: Array, right: Array) -> Array:
         both[:, k:] -= both[:, k, None] * row
         both[k, k:] = row
     return both[:, size:]
+
+
+def eigenvalues(matrix: Array) -> Array:
+    """[p, n], of symmetric matrices. Those of a matrix that is not finite are not either."""
+    if len(matrix) == 2:
+        middle = trace(matrix) / 2
+        gap = np.hypot(matrix[0, 0] - middle, matrix[1, 0])
+        return np.array([middle - gap, middle + gap])
+    finite = np.isfinite(matrix).all(axis=(0, 1))
+    return np.where(finite, np.linalg.eigvalsh(np.where(finite, matrix, 0).T).T, np.nan)
 
 
 def positive_part(matrix: Array) -> Array:

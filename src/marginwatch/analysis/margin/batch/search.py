@@ -53,16 +53,17 @@ def vertex(places: Array, values: Array) -> Array:
     return np.where((middle > 0) & (middle < 1), np.clip(middle + step * shift, 0, 1), middle)
 
 
-def furthest_within(offsets: Array, distances: Array, level: float) -> Array:
-    """The furthest offset, on the side of the level's sign, at which the distance passes the level's size."""
-    each = np.arange(len(offsets))
-    offsets, distances = (np.pad(table, ((0, 0), (0, 1))) for table in (offsets, distances))
-    outward = offsets * np.sign(level)
-    inner = np.where(distances <= abs(level), outward, -np.inf).argmax(axis=1)
-    beyond = np.where(outward > outward[each, inner, None] + 1e-12, outward, np.inf)
-    outer = np.where(np.isfinite(beyond).any(axis=1), beyond.argmin(axis=1), inner)
+def furthest_within(offsets: Array, distances: Array, levels: Array) -> Array:
+    """[n, levels]: the furthest offset, on the side of each level's sign, at which the distance passes its size."""
+    each = np.arange(len(offsets))[:, None]
+    offsets, distances = (np.hstack([table, np.zeros((len(table), 1))]) for table in (offsets, distances))
+    outward = offsets[:, None] * np.sign(levels)[:, None]
+    within = np.where(distances[:, None] <= np.abs(levels)[:, None], outward, -np.inf)
+    inner = within.argmax(axis=2)
+    beyond = np.where(outward > np.take_along_axis(outward, inner[..., None], axis=2) + 1e-12, outward, np.inf)
+    outer = np.where(np.isfinite(beyond).any(axis=2), beyond.argmin(axis=2), inner)
     rise = distances[each, outer] - distances[each, inner]
-    share = np.where(rise > 0, (abs(level) - distances[each, inner]) / rise, 0)
+    share = np.where(rise > 0, (np.abs(levels) - distances[each, inner]) / rise, 0)
     return offsets[each, inner] + share * (offsets[each, outer] - offsets[each, inner])
 
 

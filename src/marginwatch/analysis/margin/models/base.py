@@ -9,7 +9,7 @@ from marginwatch.analysis.columns import Array
 from marginwatch.analysis.margin.design_matrix import DesignMatrix
 from marginwatch.analysis.margin.residuals import Residuals
 from marginwatch.analysis.margin.sample import Counts, Sample
-from marginwatch.analysis.margin.significance import TINY_VARIANCE, extra_squares_p
+from marginwatch.analysis.margin.significance import TINY_VARIANCE, extra_squares_are_significant
 
 LACK_OF_FIT_LEVEL = 0.005
 _CANCELLATION = 1e-10
@@ -93,17 +93,18 @@ class Model(ABC):
 
 def gauge_variance(sample: Sample, variance: Array) -> Array:
     """The part of a variance that a declared measurement noise accounts for."""
-    return np.minimum(np.nan_to_num(sample.facts.known_noise), _MOST_NOISE * variance)
+    return np.minimum(np.fmax(sample.facts.known_noise, 0), _MOST_NOISE * variance)
 
 
 def lack_of_fit(sample: Sample, residuals: Array, squares: Array, df: Array, terms: int) -> tuple[Array, Array]:
     """The lack-of-fit F ratio (1 unless significant), and the variance within surveys (Draper and Smith, 1998)."""
-    totals = np.bincount(sample.survey_index, residuals)
-    between = sample.series_surveys.sum(totals * totals / sample.survey_sizes)
+    between = sample.squares_between_surveys(residuals)
     between_df = sample.facts.surveys - terms
     within_df = df - between_df
     within = np.maximum(squares - between, 0) / within_df
     # Where each survey's readings are all equal, the subtraction leaves only rounding, which depends on the units.
     testable = (between_df >= 1) & (within_df >= 3) & (within > TINY_VARIANCE + _CANCELLATION * squares / within_df)
-    significant = testable & (extra_squares_p(between, between_df, squares - between, within_df) < LACK_OF_FIT_LEVEL)
+    significant = testable & extra_squares_are_significant(
+        between, between_df, squares - between, within_df, LACK_OF_FIT_LEVEL
+    )
     return np.where(significant, between / between_df / within, 1.0), np.where(significant, within, squares / df)

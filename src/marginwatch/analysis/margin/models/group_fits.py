@@ -50,11 +50,16 @@ class OwnFits:
     def deviance(self, sample: Sample, mean: Array, between: Array, squares: Array, noise: Array) -> Array:
         """Minus twice the log likelihood of the readings, with the groups' own coefficients integrated out."""
         groups = sample.series_groups
-        noise = noise + 1e-9 * matrices.trace(between) + TINY_VARIANCE
+        noise = steadied_noise(noise, matrices.trace(between))
         inverse, determinant = invert(identity(len(mean)) + product(self.sums, groups.repeat(between / noise)))
         gap = self.coefficients - groups.repeat(mean)
         distance = groups.sum(dot(gap, apply(inverse, apply(self.sums, gap))))
         return sample.series.sizes * np.log(noise) + groups.sum(np.log(determinant)) + (squares + distance) / noise
+
+
+def steadied_noise(noise: Array, spread: Array) -> Array:
+    """The noise variance for a likelihood, kept above the rounding of the coefficients' total variance, `spread`."""
+    return noise + 1e-9 * spread + TINY_VARIANCE
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,10 @@ from marginwatch.analysis.margin.sample import Sample
 from marginwatch.analysis.margin.significance import TINY_VARIANCE
 from marginwatch.analysis.margin.tolerance import satterthwaite_df
 
+FEWEST_LOTS = 3
+"""Followed units from fewer lots are taken to be independent."""
+LEAST_SCATTER = 1e-3
+"""The share of the variance about the pooled path that a likelihood takes as noise, where no residuals show any."""
 _AHEAD = 1.5
 """Degrees of freedom matter most somewhat beyond the last age, and are worked out for this multiple of it."""
 _TOWARD_EQUAL = 0.5
@@ -65,7 +69,7 @@ class RandomCoefficients(Model):
             within *= ~cross_sectional  # Nor can the noise be taken out of such rates without losing confidence.
         unit_variance = np.zeros(len(sample)) if self.follows_units else noise - gauge_variance(sample, noise)
         identified = groups.sum(own.rank >= varying) >= np.minimum(3, groups.sizes)
-        scatter = np.where(df >= 1, squares / df, np.maximum(1e-3 * total, assumed_noise * scant))
+        scatter = np.where(df >= 1, squares / df, np.maximum(LEAST_SCATTER * total, assumed_noise * scant))
         estimate = Estimate(
             coefficients=found.mean,
             covariance=found.covariance + identity(terms) * (noise * (ratio - 1) / series.sizes),
@@ -79,12 +83,14 @@ class RandomCoefficients(Model):
             residual_df=df,
             lack_of_fit=ratio,
         )
-        if self.follows_units and (sample.facts.lots >= 3).any():
+        if self.follows_units and (sample.facts.lots >= FEWEST_LOTS).any():
             prior = true_spread + _TOWARD_EQUAL * found.observed
             effects = own.effects(groups, found.mean, prior, noise + 1e-6 * total)[0]
             estimate = _allow_for_lots(sample, estimate, dot(effects, groups.repeat(ahead)))
         # A cross-sectional trend rests on comparing groups, however little is known of their spread of rates.
-        independent = np.where(sample.facts.lots >= 3, np.minimum(sample.facts.lots, groups.sizes), groups.sizes)
+        independent = np.where(
+            sample.facts.lots >= FEWEST_LOTS, np.minimum(sample.facts.lots, groups.sizes), groups.sizes
+        )
         trend_df = np.where(cross_sectional, np.maximum(estimate.between_df, independent - terms), estimate.between_df)
         return replace(estimate, coefficients=pooled + found.mean, trend_df=trend_df)
 
@@ -94,7 +100,8 @@ def _reweighted_moments(
 ) -> Moments:
     """The moments under neutral weights, and where asked again under the weights that those imply."""
     terms = len(ahead)
-    mask = np.pad(np.ones((varying, varying)), (0, terms - varying))[..., None]
+    mask = np.zeros((terms, terms, 1))
+    mask[:varying, :varying] = 1
     first = moments(own, groups, noise, identity(terms) * mask * total, total, varying, ahead)
     if not reweigh.any():
         return first

@@ -6,6 +6,7 @@ import numpy as np
 
 from marginwatch.analysis.columns import Array
 from marginwatch.analysis.margin.batch.registry import Registry
+from marginwatch.analysis.margin.models.balanced_units import BalancedUnitPaths
 from marginwatch.analysis.margin.models.base import Model
 from marginwatch.analysis.margin.models.censored import Censored
 from marginwatch.analysis.margin.models.followed_units import UnitLevels, UnitPaths
@@ -21,6 +22,7 @@ MODELS: Registry[Model] = Registry(
     LotPaths(),
     UnitLevels(),
     UnitPaths(),
+    BalancedUnitPaths(),
 )
 
 
