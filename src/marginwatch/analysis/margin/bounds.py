@@ -9,7 +9,8 @@ that is exact. With `scatter = "auto"`, an allowance from `rates` joins the dist
 squares. A series' bound is the worst of its curves'.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -17,7 +18,7 @@ from scipy import special
 from marginwatch.analysis.columns import Array
 from marginwatch.analysis.margin.batch import noncentral_t
 from marginwatch.analysis.margin.batch.matrices import linear_form, quadratic_form
-from marginwatch.analysis.margin.batch.ranks import dense_rank
+from marginwatch.analysis.margin.batch.ranks import distinct_rows
 from marginwatch.analysis.margin.batch.segments import Segments
 from marginwatch.analysis.margin.curves import FADED_OUT, Curves
 from marginwatch.analysis.margin.inputs import Options
@@ -25,26 +26,19 @@ from marginwatch.analysis.margin.models.registry import MODELS
 from marginwatch.analysis.margin.summary import RATE_AGES, Summary
 from marginwatch.analysis.margin.tolerance import variance_limit, variance_sum_limit
 
+LOWER = -1
+UPPER = 1
+
 
 @dataclass(frozen=True)
-class Envelope:
-    """Arrays [series, k]. The limits and the mean are in the readings' units; the rest on the model's scale."""
+class Quantiles:
+    """[curves, 1]: what each curve's degrees of freedom and the confidence make of its standard errors."""
 
-    mean: Array
-    lower: Array
-    upper: Array
-    lower_estimate: Array
-    upper_estimate: Array
-    centre: Array
-    sd: Array
-    mean_variance: Array
-    distance: Array
-    """From the mean to the bound of the best curve's normal model, on the side toward which it ages."""
-    for_rates: Array
-    """[2, series, k]: the allowance for the spread of rates, below and above."""
-    below: Array
-    above: Array
-    """How far the doubt about the path moves each bound beyond the best curve's own."""
+    t: Array
+    between_limit: Array
+    within_upper_limit: Array
+    within_lower_limit: Array
+    factor_series: Array
 
 
 class Bounds:
@@ -58,8 +52,6 @@ class Bounds:
         self.options = options
         self.curves = curves
         self.members = members = Segments(summary.curves.astype(np.int64))
-        self.best = curves.take(members.starts)
-        self.start = curves.mean(np.zeros((len(curves), 1)))
         self.z = special.ndtri(options.coverage)[:, None]
         self.growth = np.ones(len(summary)) if more is None else 1 + more / summary.units
         growth = members.repeat(self.growth)
@@ -69,140 +61,250 @@ class Bounds:
         # However alike the lots, their population varies at least as much as the units within one do.
         model = MODELS.of(summary.model)
         floored = model.has_random_effects & ~model.follows_units & np.isnan(options.measurement_sd)
-        self.least_variance = (members.repeat(floored) * np.nan_to_num(curves.residual_variance))[:, None]
+        self.least_variance = (members.repeat(floored) * np.fmax(curves.residual_variance, 0))[:, None]
+        self.ranked = np.isfinite(summary.offsets[:, :1])
+        self.has_rate_allowance = bool(summary.rate_allowance.any())
+        z_confidence = special.ndtri(options.confidence)
+        self.for_threshold = {
+            LOWER: (-z_confidence * options.lower_sd)[:, None],
+            UPPER: (z_confidence * options.upper_sd)[:, None],
+        }
 
-        # Quantiles are slow, and most curves share their degrees of freedom with many others.
-        keys = ((curves.between_df + 1) * growth - 1, curves.within_df * growth, members.repeat(options.confidence))
-        _, example, kind = np.unique(dense_rank(np.zeros(len(curves), int), *keys), True, True)
+    def at(self, ages: Array) -> "Envelope":
+        return Envelope(self, ages)
+
+    def of_best_curves(self) -> "Bounds":
+        """Without the other curves, which the estimates do not depend on."""
+        return Bounds(replace(self.summary, curves=np.ones(len(self.summary), int)), self.options, self.best)
+
+    @cached_property
+    def best(self) -> Curves:
+        return self.curves if len(self.curves) == len(self.summary) else self.curves.take(self.members.starts)
+
+    @cached_property
+    def start(self) -> Array:
+        """Each curve's mean at age zero."""
+        return self.curves.mean(np.zeros((len(self.curves), 1)))
+
+    @cached_property
+    def quantiles(self) -> Quantiles:
+        """They are slow, and most curves share their degrees of freedom with many others."""
+        curves = self.curves
+        growth = self.members.repeat(self.growth)
+        keys = (
+            (curves.between_df + 1) * growth - 1,
+            curves.within_df * growth,
+            self.members.repeat(self.options.confidence),
+        )
+        example, kind = distinct_rows(*keys)
         df, within_df, confidence = (key[example] for key in keys)
-        self.t = noncentral_t.student_t(df, confidence)[kind, None]
-        self.between_limit = variance_limit(df, confidence)[kind, None]
-        self.within_upper_limit = variance_limit(within_df, confidence)[kind, None]
-        self.within_lower_limit = variance_limit(within_df, 1 - confidence)[kind, None]
-        self.factor_series = noncentral_t.factor_series(df, confidence).take(kind, axis=1)[..., None]
-
-    def at(self, ages: Array) -> Envelope:
-        best = self.members.starts
-        x = self.curves.at(self._for_each_curve(ages))
-        centre = linear_form(self.curves.coefficients, *x)
-        growth = self.members.repeat(self.growth)[:, None]
-        mean_variance = np.maximum(quadratic_form(self.curves.covariance, *x), 0) / growth
-        for_mean = self.t * np.sqrt(mean_variance)
-        sd, sd_limit, chi_square_share = self._population_sd(*x)
-        z = np.repeat(self.z, self.members.sizes, axis=0)
-
-        def distance(sd_multiple: Array) -> Array:
-            """From the mean to the bound, where an error in the sd moves the quantile by this multiple of it."""
-            for_sd = np.abs(sd_multiple) * (sd_limit - sd)
-            factor = 1 + chi_square_share * (noncentral_t.exact_factor(self.factor_series, for_mean, for_sd) - 1)
-            allowance = np.maximum(factor, 0) * np.sqrt(for_mean * for_mean + for_sd * for_sd) * self.confidence_left
-            return z * sd + allowance
-
-        if self.curves.sd_regression.any():
-            # With censoring, a sample that overstates the sd also moves the fitted mean, by this multiple.
-            mean_moves = linear_form(self.curves.sd_regression, *x)
-            below = distance(z - mean_moves)
-            above = distance(z + mean_moves)
-        else:
-            below = above = distance(z)
-        loss = centre - self.start
-        distance_ahead = np.where(loss[best] < 0, below[best], above[best])
-        estimates = np.array([self.z * sd[best]] * 2)
-        for_rates = np.zeros(estimates.shape)
-        if self.summary.rate_allowance.any():
-            whole, shown = self._rate_shares(ages)
-            losses = np.maximum(-loss, 0), np.maximum(loss, 0)
-            share = self._for_each_curve(whole)
-            below = _root_sum(below, share * losses[0])
-            above = _root_sum(above, share * losses[1])
-            for_rates = np.array([whole * lost[best] for lost in losses])
-            estimates = _root_sum(estimates, np.array([shown * lost[best] for lost in losses]))
-        lowest = -self._worst(below - centre)
-        highest = self._worst(centre + above)
-        limits = np.array([lowest, centre[best] - estimates[0], centre[best] + estimates[1], highest])
-        if (ranked := np.isfinite(self.summary.offsets[:, 0])).any():
-            found = self._from_order_statistics(
-                centre, np.array([sd_limit, sd, sd, sd_limit])[:, best], for_mean * self.confidence_left
-            )
-            limits[:, ranked] = found[:, ranked]
-        lower, lower_estimate, upper_estimate, upper = (
-            self.summary.values(limit) for limit in np.where(self.summary.sign[:, None] < 0, limits[::-1], limits)
-        )
-        z_confidence = special.ndtri(self.options.confidence)[:, None]
-        return Envelope(
-            mean=self.summary.values(centre[best]),
-            lower=_with_threshold_doubt(lower_estimate, lower, -z_confidence * self.options.lower_sd[:, None]),
-            upper=_with_threshold_doubt(upper_estimate, upper, z_confidence * self.options.upper_sd[:, None]),
-            lower_estimate=lower_estimate,
-            upper_estimate=upper_estimate,
-            centre=centre[best],
-            sd=sd[best],
-            mean_variance=mean_variance[best],
-            distance=distance_ahead,
-            for_rates=for_rates,
-            below=centre[best] - below[best] - lowest,
-            above=highest - centre[best] - above[best],
+        return Quantiles(
+            t=noncentral_t.student_t(df, confidence)[kind, None],
+            between_limit=variance_limit(df, confidence)[kind, None],
+            within_upper_limit=variance_limit(within_df, confidence)[kind, None],
+            within_lower_limit=variance_limit(within_df, 1 - confidence)[kind, None],
+            factor_series=noncentral_t.factor_series(df, confidence).take(kind, axis=1)[..., None],
         )
 
-    def _for_each_curve(self, table: Array) -> Array:
+    def for_each_curve(self, table: Array) -> Array:
         """[series, k] to [curves, k], with the curves adjacent in memory: NumPy is slow along a short axis."""
-        return self.members.repeat(table.T).T
+        return table if len(self.curves) == len(table) else self.members.repeat(table.T).T
 
-    def _worst(self, limits: Array) -> Array:
+    def of_best(self, table: Array) -> Array:
+        """[curves, k] to [series, k]."""
+        return table if len(self.summary) == len(table) else table.T.take(self.members.starts, axis=1).T
+
+    def worst(self, limits: Array) -> Array:
         """The highest of each series' curves, where one that is fading out counts for only part of its lead."""
-        own = self._for_each_curve(limits[self.members.starts])
+        own = self.for_each_curve(self.of_best(limits))
         lead = np.where(self.weight > 0, self.weight * (limits - own), 0)
         return self.members.max((own + lead).T).T
 
-    def _rate_shares(self, ages: Array) -> tuple[Array, Array]:
-        """The allowance for the spread of rates, and the part that is shown, as shares [series, k] of the loss."""
-        place = np.interp(ages / self.best.span[:, None], RATE_AGES, np.arange(len(RATE_AGES)))
-        before = np.minimum(np.nan_to_num(place).astype(int), len(RATE_AGES) - 2)
-        whole, shown = (
-            np.take_along_axis(table, before, 1) + (place - before) * np.take_along_axis(np.diff(table), before, 1)
-            for table in (self.summary.rate_allowance, self.summary.rate_skew)
-        )
-        return shown + (whole - shown) / np.sqrt(self.growth)[:, None], shown
 
-    def _population_sd(self, first: Array, second: Array) -> tuple[Array, Array, Array]:
-        """The sd, its upper confidence limit, and the share of that doubt which comes from the mean square between.
+class Envelope:
+    """The bounds at some ages, [series, k]. A search needs few of these figures, so each waits until it is asked for.
+
+    The mean, the bounds and the estimates are in the readings' units, and the rest on the model's scale. A `side` is
+    `LOWER` or `UPPER`, as the readings have it. Private tables have a row for each curve.
+    """
+
+    def __init__(self, bounds: Bounds, ages: Array) -> None:
+        curves = bounds.curves
+        self._bounds = bounds
+        self._ages = ages
+        self._x = curves.at(bounds.for_each_curve(ages))
+        self._centre = linear_form(curves.coefficients, *self._x)
+        self._between = np.maximum(quadratic_form(curves.between, *self._x), 0)
+        self._within = quadratic_form(curves.within, *self._x)
+        self._sd = np.sqrt(np.maximum(self._between + self._within, bounds.least_variance))
+        self.centre = bounds.of_best(self._centre)
+        self.sd = bounds.of_best(self._sd)
+
+    @cached_property
+    def mean(self) -> Array:
+        return self._bounds.summary.values(self.centre)
+
+    @property
+    def mean_variance(self) -> Array:
+        return self._bounds.of_best(self._mean_variance)
+
+    @property
+    def distance_ahead(self) -> Array:
+        """From the mean to the bound of the best curve's normal model, on the side toward which it ages."""
+        return self._bounds.of_best(self._normal_distance(np.where(self._change < 0, -1.0, 1.0)))
+
+    def bound(self, side: int) -> Array:
+        bounds = self._bounds
+        direction = self._direction(side)
+        limit = self._limit(direction)[0]
+        if bounds.ranked.any():
+            limit = np.where(bounds.ranked, self._ranked_bound(direction), limit)
+        bound = bounds.summary.values(limit)
+        allowance = bounds.for_threshold[side]
+        if not allowance.any():
+            return bound
+        # Doubt about where a threshold lies joins the doubt about the population, as a root sum of squares.
+        estimate = self.estimate(side)
+        return np.where(allowance == 0, bound, estimate + np.sign(allowance) * np.hypot(bound - estimate, allowance))
+
+    def estimate(self, side: int) -> Array:
+        """The fitted quantile, without confidence."""
+        bounds = self._bounds
+        direction = self._direction(side)
+        distance = bounds.z * self.sd
+        if bounds.has_rate_allowance:
+            distance = _root_sum(distance, self._shown_share * self._loss(direction))
+        limit = self.centre + direction * distance
+        if bounds.ranked.any():
+            limit = np.where(bounds.ranked, self._ranked_estimate(direction), limit)
+        return bounds.summary.values(limit)
+
+    def for_rates(self, side: Array) -> Array:
+        """The allowance for the spread of rates."""
+        return self._whole_share * self._loss(self._direction(side))
+
+    def for_path(self, side: Array) -> Array:
+        """How far the doubt about the path moves the bound beyond the best curve's own."""
+        direction = self._direction(side)
+        limit, distance = self._limit(direction)
+        return direction * (limit - self.centre) - self._bounds.of_best(distance)
+
+    def _direction(self, side: Array | int) -> Array:
+        """The side on the model's scale, which is upside down for some series."""
+        return side * self._bounds.summary.sign[:, None]
+
+    def _limit(self, direction: Array) -> tuple[Array, Array]:
+        """The worst of the curves' bounds, and each curve's distance from its mean to its own."""
+        bounds = self._bounds
+        each = bounds.for_each_curve(direction)
+        distance = self._normal_distance(each)
+        if bounds.has_rate_allowance:
+            loss = np.maximum(each * self._change, 0)
+            distance = _root_sum(distance, bounds.for_each_curve(self._whole_share) * loss)
+        return direction * bounds.worst(each * self._centre + distance), distance
+
+    def _normal_distance(self, direction: Array) -> Array:
+        curves = self._bounds.curves
+        if not curves.sd_regression.any():
+            return self._even_distance
+        # With censoring, a sample that overstates the sd also moves the fitted mean, by this multiple.
+        return self._distance(direction * linear_form(curves.sd_regression, *self._x))
+
+    @cached_property
+    def _even_distance(self) -> Array:
+        return self._distance(0.0)
+
+    def _distance(self, mean_moves: Array | float) -> Array:
+        """From the mean to the bound, where an error in the sd moves the quantile by z + `mean_moves` times itself."""
+        bounds = self._bounds
+        z = bounds.for_each_curve(bounds.z)
+        sd_limit, chi_square_share = self._sd_limit
+        for_mean = self._for_mean
+        for_sd = np.abs(z + mean_moves) * (sd_limit - self._sd)
+        factor = 1 + chi_square_share * (
+            noncentral_t.exact_factor(bounds.quantiles.factor_series, for_mean, for_sd) - 1
+        )
+        return z * self._sd + np.maximum(factor, 0) * _root_sum(for_mean, for_sd) * bounds.confidence_left
+
+    @cached_property
+    def _mean_variance(self) -> Array:
+        bounds = self._bounds
+        growth = bounds.members.repeat(bounds.growth)[:, None]
+        return np.maximum(quadratic_form(bounds.curves.covariance, *self._x), 0) / growth
+
+    @property
+    def _for_mean(self) -> Array:
+        return self._bounds.quantiles.t * np.sqrt(self._mean_variance)
+
+    @cached_property
+    def _sd_limit(self) -> tuple[Array, Array]:
+        """The sd's upper confidence limit, and the share of that doubt which comes from the mean square between.
 
         The noncentral t is exact for one mean square, so its factor counts only for that share.
         """
-        between = np.maximum(quadratic_form(self.curves.between, first, second), 0)
-        within = quadratic_form(self.curves.within, first, second)
-        between_limit = between * self.between_limit
-        within_limit = within * np.where(within > 0, self.within_upper_limit, self.within_lower_limit)
+        quantiles = self._bounds.quantiles
+        between = self._between
+        within = self._within
+        between_limit = between * quantiles.between_limit
+        within_limit = within * np.where(within > 0, quantiles.within_upper_limit, quantiles.within_lower_limit)
         limit = variance_sum_limit(between, within, between_limit, within_limit)
         from_between = (between_limit - between) ** 2
         doubt = from_between + (within_limit - within) ** 2
-        return (
-            np.sqrt(np.maximum(between + within, self.least_variance)),
-            np.sqrt(np.maximum(limit, self.least_variance)),
-            np.divide(from_between, doubt, out=np.ones_like(doubt), where=doubt > 0),
-        )
+        return np.sqrt(np.maximum(limit, self._bounds.least_variance)), np.where(doubt > 0, from_between / doubt, 1)
 
-    def _from_order_statistics(self, centre: Array, sds: Array, for_mean: Array) -> Array:
-        """The four limits with the extreme residuals, carried along the mean path, in place of normal quantiles."""
-        best = self.members.starts
-        limits = centre[best] + self.summary.offsets.T[:, :, None]
+    @cached_property
+    def _change(self) -> Array:
+        return self._centre - self._bounds.start
+
+    def _loss(self, direction: Array) -> Array:
+        """How far the best curve's mean has moved that way since age zero."""
+        return np.maximum(direction * self._bounds.of_best(self._change), 0)
+
+    @cached_property
+    def _whole_share(self) -> Array:
+        """The allowance for the spread of rates, as a share [series, k] of the loss."""
+        whole = self._between_rate_ages(self._bounds.summary.rate_allowance)
+        return self._shown_share + (whole - self._shown_share) / np.sqrt(self._bounds.growth)[:, None]
+
+    @cached_property
+    def _shown_share(self) -> Array:
+        """The part of it that the readings show."""
+        return self._between_rate_ages(self._bounds.summary.rate_skew)
+
+    def _between_rate_ages(self, table: Array) -> Array:
+        cell, share = self._among_rate_ages
+        before = table.take(cell)
+        return (before + share * (table.take(cell + 1) - before)).T
+
+    @cached_property
+    def _among_rate_ages(self) -> tuple[Array, Array]:
+        """[k, series]: the flat index in a table [series, RATE_AGES] before each age, and the share of the next step."""
+        span = self._bounds.curves.span[self._bounds.members.starts]
+        place = np.interp(self._ages.T / span, RATE_AGES, np.arange(len(RATE_AGES)))
+        before = np.fmin(place, len(RATE_AGES) - 2).astype(int)
+        return before + len(RATE_AGES) * np.arange(len(span)), place - before
+
+    def _ranked_bound(self, direction: Array) -> Array:
+        """With an extreme residual, carried along the mean path, in place of the normal quantile."""
+        bounds = self._bounds
+        limit = self.centre + np.where(direction < 0, bounds.summary.offsets[:, :1], bounds.summary.offsets[:, 3:])
         # The distribution-free bound also allows for the doubt about the path, and for spread gained since.
-        free = (self.options.bound == "distribution-free")[:, None]
-        trending = free & (self.summary.ages > 1)[:, None]
-        limits[0] -= np.where(trending, centre[best] + self._worst(for_mean - centre), 0)
-        limits[3] += np.where(trending, self._worst(centre + for_mean) - centre[best], 0)
-        last_sd, last_limit, _ = self._population_sd(*self.curves.at(self.members.repeat(self.best.span)[:, None]))
-        gained = self.z * np.maximum(sds - np.array([last_limit, last_sd, last_sd, last_limit])[:, best], 0)
-        return limits + np.array([-1, -1, 1, 1])[:, None, None] * np.where(free, gained, 0)
+        free = (bounds.options.bound == "distribution-free")[:, None]
+        furthest = bounds.worst(
+            bounds.for_each_curve(direction) * self._centre + self._for_mean * bounds.confidence_left
+        )
+        limit += direction * np.where(free & (bounds.summary.ages > 1)[:, None], furthest - direction * self.centre, 0)
+        gained = bounds.of_best(self._sd_limit[0] - bounds.at(bounds.best.span[:, None])._sd_limit[0])
+        return limit + direction * np.where(free, bounds.z * np.maximum(gained, 0), 0)
+
+    def _ranked_estimate(self, direction: Array) -> Array:
+        bounds = self._bounds
+        limit = self.centre + np.where(direction < 0, bounds.summary.offsets[:, 1:2], bounds.summary.offsets[:, 2:3])
+        free = (bounds.options.bound == "distribution-free")[:, None]
+        gained = self.sd - bounds.at(bounds.best.span[:, None]).sd
+        return limit + direction * np.where(free, bounds.z * np.maximum(gained, 0), 0)
 
 
 def _root_sum(a: Array, b: Array) -> Array:
     """As `np.hypot` in a third of the time. On the model's scale no square overflows."""
     return np.sqrt(a * a + b * b)
-
-
-def _with_threshold_doubt(estimate: Array, bound: Array, allowance: Array) -> Array:
-    """Doubt about where a threshold lies joins the doubt about the population, as a root sum of squares."""
-    if not allowance.any():
-        return bound
-    return np.where(allowance == 0, bound, estimate + np.sign(allowance) * np.hypot(bound - estimate, allowance))

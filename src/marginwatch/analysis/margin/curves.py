@@ -1,6 +1,7 @@
 """Fitted paths, as rows of a table. A series' bound is the worst of several of them."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import special
 from marginwatch.analysis.columns import Array, Columns
 from marginwatch.analysis.margin.batch.matrices import linear_form, quadratic_form
 from marginwatch.analysis.margin.batch.registry import Attributes
-from marginwatch.analysis.margin.design_matrix import columns_at
+from marginwatch.analysis.margin.design_matrix import PathColumns
 from marginwatch.analysis.margin.paths import PATHS
 from marginwatch.analysis.margin.significance import TINY_VARIANCE
 
@@ -101,15 +102,31 @@ class Curves(Columns):
 
     def at(self, ages: Array) -> tuple[Array, Array]:
         """The design matrix's two columns at ages [curves, k]."""
-        scaled = np.maximum(ages, 0) / self.span[:, None]
-        first, second = columns_at(self.path_code, self.shape, self.basis, scaled)
-        if len(rows := np.flatnonzero(self.straight_from)):
-            start = self.straight_from[rows, None]
-            near = columns_at(self.path_code[rows], self.shape[rows], self.basis[rows], start + np.array([0, _STEP]))
-            for column, ends in zip((first, second), near, strict=True):
-                tangent = ends[:, :1] + np.diff(ends) / _STEP * (scaled[rows] - start)
-                column[rows] = np.where(scaled[rows] > start, tangent, column[rows])
-        return first, second
+        # The work is done with the curves along the last axis, since NumPy is slow along a short one.
+        scaled = np.ascontiguousarray(np.maximum(ages.T, 0) / self.span)
+        first, second = self._columns.at(scaled)
+        rows, start, tangents = self._straight_on
+        if len(rows):
+            beyond = scaled.take(rows, axis=1) - start
+            for column, (level, slope) in zip((first, second), tangents, strict=True):
+                column[:, rows] = np.where(beyond > 0, level + slope * beyond, column.take(rows, axis=1))
+        return first.T, second.T
+
+    @cached_property
+    def _columns(self) -> PathColumns:
+        return PathColumns(self.path_code, self.shape, self.basis)
+
+    @cached_property
+    def _straight_on(self) -> tuple[Array, Array, list[tuple[Array, Array]]]:
+        """The curves that go straight on, from which scaled age, and each column's level and slope there."""
+        rows = np.flatnonzero(self.straight_from)
+        start = self.straight_from[rows]
+        if not len(rows):
+            return rows, start, []
+        near = PathColumns(self.path_code[rows], self.shape[rows], self.basis[rows]).at(
+            np.array([start, start + _STEP])
+        )
+        return rows, start, [(level, (later - level) / _STEP) for level, later in near]
 
     def mean(self, ages: Array) -> Array:
         return linear_form(self.coefficients, *self.at(ages))

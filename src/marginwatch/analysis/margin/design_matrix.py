@@ -44,18 +44,25 @@ class DesignMatrix:
 
     def at(self, age: float) -> Array:
         """[terms, series]: the columns at one scaled age."""
-        ones = np.ones((len(self.span), 1))
-        codes = np.full(len(ones), PATHS.code(self.path))
-        return np.stack([ones, *columns_at(codes, self.shape, self.basis, age * ones)])[: len(self.columns), :, 0]
+        ones = np.ones(len(self.span))
+        raw = (*self.path.columns(age * ones, self.shape), 0 * ones, 0 * ones)
+        return np.array([ones, *orthonormal(raw, self.basis.T)])[: len(self.columns)]
 
 
-def columns_at(path: Array, shape: Array, basis: Array, age: Array) -> tuple[Array, Array]:
-    """The two orthonormal columns of each row's path at its scaled ages [rows, k]; zero where it has fewer."""
-    raw = np.zeros_like(age, float), np.zeros_like(age, float)
-    for each, rows in PATHS.present(path):
-        for k, column in enumerate(each.columns(age[rows], shape[rows, None])):
-            raw[k][rows] = column
-    return orthonormal(raw, basis.T[:, :, None])
+class PathColumns:
+    """The two orthonormal columns of many rows' paths, zero where a path has fewer, to be had at any ages."""
+
+    def __init__(self, path_code: Array, shape: Array, basis: Array) -> None:
+        self._by_path = [(path, rows, shape[rows]) for path, rows in PATHS.present(path_code)]
+        self._basis = np.ascontiguousarray(basis.T)
+
+    def at(self, age: Array) -> tuple[Array, Array]:
+        """At scaled ages [k, rows]."""
+        raw = np.zeros((2, *age.shape))
+        for path, rows, shape in self._by_path:
+            for column, values in zip(raw, path.columns(age.take(rows, axis=1), shape), strict=False):
+                column[:, rows] = values
+        return orthonormal(raw, self._basis)
 
 
 def orthonormal(raw: Sequence[Array] | Array, basis: Array) -> tuple[Array, Array]:

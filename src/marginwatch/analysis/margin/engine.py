@@ -64,7 +64,7 @@ def fit_many(readings: Readings, settings: Sequence[Settings]) -> Fits:
         part = replace(given, series=constant(0, len(given))).take(order[rows.elements(at)])
         part = replace(part, series=np.repeat(np.arange(len(at)), rows.sizes[at]))
         found = summary.take(at)
-        parts.append(_fit_block(part, options[at], found).renumbered(at))
+        parts.append(_fit_block(part, options.take(at), found).renumbered(at))
         summary.put(at, found)
     return Fits(summary, options, Curves.joined(*parts))
 
@@ -86,7 +86,7 @@ def _fit_block(given: Readings, options: Options, summary: Summary) -> Curves:
     if not len(at):
         return Curves.zeros(0)
     found = summary.take(at)
-    curves = _fit_sample(sample.take(at), options[at], found)
+    curves = _fit_sample(sample.take(at), options.take(at), found)
     summary.put(at, found)
     return curves.renumbered(at)
 

@@ -1,5 +1,6 @@
 """Predictions at given ages, and the ages at which they reach the thresholds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import special
 from marginwatch.analysis.columns import Array, Columns
 from marginwatch.analysis.margin.batch import search
 from marginwatch.analysis.margin.batch.matrices import quadratic_form
-from marginwatch.analysis.margin.bounds import Bounds, Envelope
+from marginwatch.analysis.margin.bounds import LOWER, UPPER, Bounds, Envelope
 from marginwatch.analysis.margin.significance import TINY_VARIANCE
 
 SOURCES = ("population", "ageing", "measurement", "inference", "extrapolation", "knowledge")
@@ -57,7 +58,7 @@ class Crossings(Columns):
 
 def band(bounds: Bounds, ages: Array) -> Band:
     found = bounds.at(ages)
-    return Band(found.mean, found.lower, found.upper)
+    return Band(found.mean, found.bound(LOWER), found.bound(UPPER))
 
 
 def predict(bounds: Bounds, ages: Array, lower: Array, upper: Array) -> Prediction:
@@ -74,19 +75,22 @@ def predict(bounds: Bounds, ages: Array, lower: Array, upper: Array) -> Predicti
     onward = change * summary.long_term_rate[:, None] > 0
     tail = np.where(onward, np.fmin(tail, summary.every_unit_p[:, None]), tail)
     multiplicity = summary.multiplicity[:, None] * np.where(np.isnan(lower) | np.isnan(upper), 1, 2)
+    lowest = found.bound(LOWER)
+    highest = found.bound(UPPER)
+    low_side = np.nan_to_num(lowest - lower, nan=np.inf) <= np.nan_to_num(upper - highest, nan=np.inf)
     return Prediction(
         mean=found.mean,
-        lower=found.lower,
-        upper=found.upper,
-        lower_estimate=found.lower_estimate,
-        upper_estimate=found.upper_estimate,
+        lower=lowest,
+        upper=highest,
+        lower_estimate=found.estimate(LOWER),
+        upper_estimate=found.estimate(UPPER),
         sd=found.sd * derivative,
         mean_se=np.sqrt(found.mean_variance) * derivative,
         share_past=_share_past(bounds, found, lower, upper),
         rate=change * derivative / (after - before),
         p_falling=np.minimum(multiplicity * np.where(t < 0, tail, 1 - tail), 1),
         p_rising=np.minimum(multiplicity * np.where(t > 0, tail, 1 - tail), 1),
-        shares=_shares(bounds, found, ages, lower, upper),
+        shares=_shares(bounds, found, ages, low_side),
     )
 
 
@@ -105,20 +109,20 @@ def _share_past(bounds: Bounds, found: Envelope, lower: Array, upper: Array) -> 
     return np.minimum(total, 1)
 
 
-def _shares(bounds: Bounds, found: Envelope, ages: Array, lower: Array, upper: Array) -> Array:
+def _shares(bounds: Bounds, found: Envelope, ages: Array, low_side: Array) -> Array:
     """Split the variance of what is known about one unit's margin, on the side where that is least."""
     summary = bounds.summary
     options = bounds.options
     best = bounds.best
     growth = bounds.growth[:, None]
-    low_side = np.nan_to_num(found.lower - lower, nan=np.inf) <= np.nan_to_num(upper - found.upper, nan=np.inf)
     as_built = quadratic_form(best.between + best.within, *best.at(summary.first_age[:, None]))
     population = np.clip(np.maximum(as_built, bounds.least_variance[bounds.members.starts]), 0, found.sd**2)
     seen = quadratic_form(best.covariance, *best.at(np.minimum(ages, best.span[:, None]))) / growth
     seen = np.clip(seen, 0, found.mean_variance)
     level = np.minimum(best.covariance[:, :1] / growth, seen)
-    path = np.where(low_side == (summary.sign[:, None] > 0), found.below, found.above)
-    for_rates = np.where(low_side == (summary.sign[:, None] > 0), *found.for_rates)
+    side = np.where(low_side, LOWER, UPPER)
+    path = found.for_path(side)
+    for_rates = found.for_rates(side)
     threshold = np.where(low_side, options.lower_sd[:, None], options.upper_sd[:, None])
     derivative = summary.derivative(found.mean)
     variances = {
@@ -133,25 +137,38 @@ def _shares(bounds: Bounds, found: Envelope, ages: Array, lower: Array, upper: A
     return parts / parts.sum(axis=-1, keepdims=True)
 
 
-def room(lower_limit: Array, upper_limit: Array, lower: Array, upper: Array) -> Array:
-    """The distance left to the nearer threshold; infinite where there is none."""
-    return np.nan_to_num(np.fmin(lower_limit - lower, upper - upper_limit), nan=np.inf, posinf=np.inf, neginf=-np.inf)
+def room(limit: Callable[[int], Array], lower: Array, upper: Array) -> Array:
+    """The distance left to the nearer threshold; infinite where there is none. `limit` gives that on each side."""
+    left = np.full(lower.shape, np.inf)
+    if not np.isnan(lower).all():
+        left = np.fmin(left, limit(LOWER) - lower)
+    if not np.isnan(upper).all():
+        left = np.fmin(left, upper - limit(UPPER))
+    return left
 
 
 def crossings(bounds: Bounds, lower: Array, upper: Array, start: Array) -> Crossings:
     last = np.maximum(bounds.summary.last_age, start)[:, None]
     grid = np.hstack([start[:, None] + _WITHIN * (last - start[:, None]), last + _BEYOND * bounds.best.span[:, None]])
-
-    def both(ages: Array) -> Array:
-        found = bounds.at(ages)
-        limits = ((found.lower, found.upper), (found.lower_estimate, found.upper_estimate))
-        return np.array([room(*pair, lower[:, None], upper[:, None]) for pair in limits])
-
-    rooms = both(grid)
-    reached = rooms <= 0
-    after = reached.argmax(axis=2)
-    ends = np.stack([np.maximum(after - 1, 0), after], axis=2)
-    ages, rooms = (np.take_along_axis(np.broadcast_to(each, rooms.shape), ends, axis=2) for each in (grid, rooms))
-    roots = search.root(lambda at: both(at.T)[[0, 1], :, [0, 1]], *np.moveaxis(ages, 2, 0), *np.moveaxis(rooms, 2, 0))
-    bound, estimate = np.where(reached.any(axis=2), roots, np.inf)
+    grid = np.asfortranarray(grid)
+    thresholds = (lower[:, None], upper[:, None])
+    on_grid = bounds.at(grid)
+    best = bounds.of_best_curves()
+    bound = _first_without(
+        lambda ages: room(bounds.at(ages).bound, *thresholds), grid, room(on_grid.bound, *thresholds)
+    )
+    estimate = _first_without(
+        lambda ages: room(best.at(ages).estimate, *thresholds), grid, room(on_grid.estimate, *thresholds)
+    )
     return Crossings(np.minimum(bound, estimate), estimate)
+
+
+def _first_without(room_at: Callable[[Array], Array], grid: Array, rooms: Array) -> Array:
+    """The first age with no room, refined from the `rooms` on a grid of ages [series, k]."""
+    rooms = np.broadcast_to(rooms, grid.shape)
+    reached = rooms <= 0
+    each = np.arange(len(grid))
+    after = each, reached.argmax(axis=1)
+    before = each, np.maximum(after[1] - 1, 0)
+    ends = (grid[before], grid[after], rooms[before], rooms[after])
+    return np.where(reached[after], search.root(lambda age, _: room_at(age[:, None])[:, 0], *ends), np.inf)

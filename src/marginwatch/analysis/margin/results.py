@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from marginwatch.analysis.columns import Array, Columns
 from marginwatch.analysis.margin import acceleration, prediction, wording
+from marginwatch.analysis.margin.batch import search
 from marginwatch.analysis.margin.batch.segments import Segments
 from marginwatch.analysis.margin.bounds import Bounds
 from marginwatch.analysis.margin.coefficients import FittedModel, fitted_model
@@ -210,25 +211,20 @@ class Fits:
         grid = self._column(ages)
         answer = np.full(len(self), np.nan)
 
-        def clears(fits: Fits, at: Array, more: Array) -> Array:
+        def clears(at: Array, more: Array) -> Array:
+            """Whether the series `at` would be clear with each of so many further units, [series, k]."""
+            rows = at.repeat(more.shape[1])
             with np.errstate(all="ignore"):
-                found = fits._bounds(more).at(grid[at])
-            return prediction.room(found.lower, found.upper, low[at], high[at])[:, 0] > 0
+                found = self.take(rows)._bounds(more.ravel()).at(grid[rows])
+                return prediction.room(found.bound, low[rows], high[rows]).reshape(more.shape) > 0
 
         at = np.flatnonzero((self.status == Status.OK) & np.isfinite(grid[:, 0]))
-        for more, verdict, settled in ((0, 0, True), (_MOST_SAMPLES, np.inf, False)):
-            if len(at):
-                answer[at] = verdict
-                at = at[clears(self.take(at), at, np.full(len(at), more)) != settled]
-        unsettled = self.take(at)
-        few = np.zeros(len(at))
-        enough = few + _MOST_SAMPLES
-        while (enough - few > 1).any():
-            middle = (few + enough) / 2
-            clear = clears(unsettled, at, middle)
-            few = np.where(clear, few, middle)
-            enough = np.where(clear, middle, enough)
-        answer[at] = enough
+        if len(at):
+            as_it_is, at_best = clears(at, np.tile([0, _MOST_SAMPLES], (len(at), 1))).T
+            answer[at] = np.where(as_it_is, 0, np.inf)
+            at = at[at_best & ~as_it_is]
+        if len(at):
+            answer[at] = search.least_whole_number(lambda more: clears(at, more), len(at), _MOST_SAMPLES)
         return answer
 
     def as_declared(self, *, path: bool, scatter: bool) -> Fits:
@@ -246,7 +242,7 @@ class Fits:
         at = np.flatnonzero(given) if given.dtype == bool else given.astype(np.int64)
         curves = self.curves.take(self._members.elements(at))
         series = np.repeat(np.arange(len(at)), self.summary.curves[at])
-        return Fits(self.summary.take(at), self.options[at], replace(curves, series=series))
+        return Fits(self.summary.take(at), self.options.take(at), replace(curves, series=series))
 
     @classmethod
     def concatenate(cls, parts: Sequence[Fits]) -> Fits:

@@ -115,7 +115,8 @@ class Summary(Columns):
     def values(self, y: Array) -> Array:
         """From the model's scale, [n, k], to the readings'."""
         unsigned = self.centre[:, None] + self.scale[:, None] * y
-        unsigned[self.logarithmic] = np.exp(np.clip(unsigned[self.logarithmic], -_LARGEST_LOG, _LARGEST_LOG))
+        if self.logarithmic.any():
+            unsigned[self.logarithmic] = np.exp(np.clip(unsigned[self.logarithmic], -_LARGEST_LOG, _LARGEST_LOG))
         return self.sign[:, None] * unsigned
 
     def derivative(self, values: Array) -> Array:

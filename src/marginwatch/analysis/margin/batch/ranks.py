@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from marginwatch.analysis.columns import Array, is_constant
+from marginwatch.analysis.columns import Array, is_constant, run_starts
 
 _BITS = 63
 
@@ -37,6 +37,15 @@ def dense_rank(first: Array, *others: Array) -> Array:
             rank = _ranks(column)
             key = _ranks(key * (int(rank.max()) + 1) + rank)
     return key
+
+
+def distinct_rows(*columns: Array) -> tuple[Array, Array]:
+    """The place of one row of each kind, and each row's kind. A row that holds NaN is a kind of its own."""
+    order = np.lexsort(columns)
+    starts = run_starts(*(column[order] for column in columns))
+    kind = np.empty(len(order), np.int64)
+    kind[order] = np.searchsorted(starts, np.arange(len(order)), "right") - 1
+    return order[starts], kind
 
 
 def _numbered(changes: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Roots and minima of many functions of one variable at once, in a fixed number of steps."""
+"""Roots and minima of many functions of one variable at once, in a bounded number of steps."""
 
 from collections.abc import Callable
 
@@ -6,27 +6,55 @@ import numpy as np
 from scipy import special
 
 from marginwatch.analysis.columns import Array
-from marginwatch.analysis.margin.batch.segments import Segments
 
 _HALVINGS = 3
 _SECANTS = 9
+_SETTLED = 1e-13
+"""A root is left alone once a step moves it by less than this share."""
 _GRID = np.linspace(0, 1, 9)
 _CLOSER = np.array([-2, -1, 1, 2]) / 3
 _NARROWINGS = 3
+_TRIALS_AT_ONCE = 200
 
 
-def root(function: Callable[[Array], Array], a: Array, b: Array, at_a: Array, at_b: Array) -> Array:
-    """The Illinois method, after a few halvings, for brackets whose ends differ in sign or coincide."""
+def root(function: Callable[[Array, Array], Array], a: Array, b: Array, at_a: Array, at_b: Array) -> Array:
+    """The Illinois method, after a few halvings, for brackets whose ends differ in sign or coincide.
+
+    `function` is given the places, and a mask of the roots that are still moving. Only its values there are used.
+    """
+    moving = np.ones(b.shape, bool)
     for step in range(_HALVINGS + _SECANTS):
         share = 0.5 if step < _HALVINGS else np.minimum(np.fmax(at_b / (at_b - at_a), 0), 1)
-        c = b + share * (a - b)
-        at_c = function(c)
+        c = np.where(moving, b + share * (a - b), b)
+        moving = np.abs(c - b) > _SETTLED * np.abs(b)
+        if step == _HALVINGS + _SECANTS - 1 or not moving.any():
+            break
+        at_c = function(c, moving)
         straddles = (at_c <= 0) != (at_b <= 0)
         a = np.where(straddles, b, a)
         at_a = np.where(straddles, at_b, at_a if step < _HALVINGS else at_a / 2)
         b = c
         at_b = at_c
-    return b
+    return c
+
+
+def least_whole_number(suffices: Callable[[Array], Array], count: int, most: int) -> Array:
+    """For each of `count` searches, the least number that suffices, by halving from 0 to `most`, a power of two.
+
+    `suffices` judges numbers [count, k]. A call costs much the same for a few as for one, so a few searches ask in one
+    call about all that their next few halvings could come to. The halvings, and so the answers, are the same.
+    """
+    each = np.arange(count)
+    too_few = np.zeros(count, int)
+    while most > 1:
+        parts = min(2 ** max((_TRIALS_AT_ONCE // count).bit_length() - 1, 1), most)
+        most //= parts
+        enough = suffices(too_few[:, None] + most * np.arange(1, parts))
+        passed = np.zeros(count, int)
+        while parts := parts // 2:
+            passed += np.where(enough[each, passed + parts - 1], 0, parts)
+        too_few += most * passed
+    return too_few + 1
 
 
 def narrow_grid(function: Callable[[Array], Array], count: int) -> tuple[Array, Array]:
@@ -72,22 +100,22 @@ def _least(values: Array) -> Array:
     return np.argmax(values <= values.min(axis=1, keepdims=True) + 1e-7, axis=1)
 
 
-def mixture_quantiles(weight: Array, mean: Array, sd: Array, levels: Array) -> Array:
-    """[levels, n]: quantiles of n mixtures of normal distributions, each a row of `weight`, `mean` and `sd`."""
+def mixture_quantiles(weight: Array, mean: Array, sd: Array, level: Array) -> Array:
+    """A quantile of each of many mixtures of normal distributions, each a row of `weight`, `mean` and `sd`."""
     mean, sd = (np.where(weight > 1e-12, each, 1.0) for each in (mean, sd))
 
-    # The normal distribution is the costly part, and most parts of a mixture weigh less than rounding does.
-    kept = ~(weight < 1e-18)
-    kept[:, 0] = True
-    parts = Segments(kept.sum(axis=1))
-    kept_weight, kept_mean, kept_sd = (np.broadcast_to(each, kept.shape)[kept] for each in (weight, mean, sd))
-
-    def excess(at: Array) -> Array:
-        return parts.sum(kept_weight * special.ndtr((parts.repeat(at) - kept_mean) / kept_sd)) - levels
+    def excess(place: Array, wanted: Array) -> Array:
+        """The normal distribution is the costly part, so it is worked out only for the mixtures wanted."""
+        rows = slice(None) if wanted.all() else wanted.nonzero()[0]
+        found = np.zeros(len(place))
+        chances = special.ndtr((np.sinh(place[rows])[:, None] - mean[rows]) / sd[rows])
+        found[rows] = np.ascontiguousarray(weight[rows] * chances).sum(axis=1) - level[rows]
+        return found
 
     # The quantile lies between those of its parts; a part of little weight must not stretch that bracket.
-    own = mean + special.ndtri(levels)[..., None] * sd
-    counts = weight > 1e-3 * (1 - levels)[..., None]
-    low = np.arcsinh(np.where(counts, own - 0.1 * sd, np.inf).min(axis=-1))
-    high = np.arcsinh(np.where(counts, own + 0.1 * sd, -np.inf).max(axis=-1))
-    return np.sinh(root(lambda at: excess(np.sinh(at)), low, high, excess(np.sinh(low)), excess(np.sinh(high))))
+    own = mean + special.ndtri(level)[:, None] * sd
+    counts = weight > 1e-3 * (1 - level)[:, None]
+    low = np.arcsinh(np.where(counts, own - 0.1 * sd, np.inf).min(axis=1))
+    high = np.arcsinh(np.where(counts, own + 0.1 * sd, -np.inf).max(axis=1))
+    every = np.ones(len(level), bool)
+    return np.sinh(root(excess, low, high, excess(low, every), excess(high, every)))

@@ -18,14 +18,16 @@ _NEGLIGIBLE = 7.0
 
 def sums_by_share(series: Array, count: int, share: Array, products: list[Array]) -> Array:
     """[series, shares, products]."""
-    place = np.clip(special.logit(share), _LOGITS[0], _LOGITS[-1] - 1e-9) - _LOGITS[0]
-    slot = series * len(SHARES) + place.astype(int)
-    upper = place - np.floor(place)
+    place = np.clip(np.log(share / (1 - share)), _LOGITS[0], _LOGITS[-1] - 1e-9) - _LOGITS[0]
+    lower = place.astype(int)
+    slot = series * len(SHARES) + lower
+    upper = place - lower
     size = count * len(SHARES)
     sums = np.empty((size, len(products)))
     for k, product in enumerate(products):
         moved = np.bincount(slot, product * upper, size)
-        sums[:, k] = np.bincount(slot, product, size) - moved + np.roll(moved, 1)
+        sums[:, k] = np.bincount(slot, product, size) - moved
+        sums[1:, k] += moved[:-1]
     return sums.reshape(count, len(SHARES), -1)
 
 

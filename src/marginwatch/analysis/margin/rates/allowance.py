@@ -45,7 +45,7 @@ def note_rate_allowance(residuals: Residuals, options: Options, summary: Summary
     for part, seen, followed in _losses_seen(residuals):
         rows = at[part]
         curves = replace(residuals.curves.take(part), series=np.arange(len(part)))
-        bound, estimate, skewed = _allowances(curves, seen, options[rows], summary.take(rows), followed)
+        bound, estimate, skewed = _allowances(curves, seen, options.take(rows), summary.take(rows), followed)
         summary.fill(rows, rate_allowance=bound * strength[rows, None], rate_skew=estimate * strength[rows, None])
         summary.failed[rows[skewed > _PLAINLY_SKEWED]] |= Diagnostic.SKEWED_RATES
 
@@ -92,7 +92,7 @@ def _allowances(
         ages = best.span[:, None] * RATE_AGES
         progress = np.maximum((best.mean(ages) - start[:, None]) / (end - start)[:, None], 1e-3)
         found = Bounds(replace(summary, curves=np.ones(len(best), int)), options, best).at(ages)
-        normal = np.array([found.distance, z * found.sd]) / np.abs(end - start)[:, None]
+        normal = np.array([found.distance_ahead, z * found.sd]) / np.abs(end - start)[:, None]
         # At the ages measured, readings that show no sign of differing rates are believed: else doubt alone would turn
         # many a sound series red today. A small difference grows with age, so by twice the age it counts in full.
         evidence = np.clip(log_bayes_factor / np.log(_CONVINCING_ODDS), 0, 1)[:, None]
@@ -134,4 +134,4 @@ def _posterior_quantiles(posterior: Posterior, series: Array, progress: Array, z
     by_scale = extreme_loss(posterior.location, np.exp(posterior.log_scale_sd)) - centre
     variance = posterior.offset_variance[series] + (2 * posterior.covariance / step)[series] * by_location
     sd = np.sqrt(np.maximum(variance + by_location**2 + by_scale**2, 1e-24))
-    return search.mixture_quantiles(posterior.weight[series], centre, sd, level[None])[0]
+    return search.mixture_quantiles(posterior.weight[series], centre, sd, level)
