@@ -7,11 +7,12 @@ for the standard deviation, times a smooth factor of their ratio. That factor is
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, hermite_e
 from scipy import special
 
 from marginwatch.analysis.columns import Array
 from marginwatch.analysis.margin import tolerance
+from marginwatch.analysis.margin.batch import search
 
 _ANGLES = chebyshev.chebpts1(14)
 _ROOTS = chebyshev.chebpts1(8)
@@ -19,6 +20,7 @@ _FEW_DF = 8.0
 """With fewer degrees of freedom the factor is computed; with more, interpolated in 1 / sqrt(df)."""
 _MANY_DF = 2000.0
 _LEAST_T = 0.25
+_NODES, _WEIGHTS = hermite_e.hermegauss(12)
 
 
 def student_t(df: Array, confidence: Array | float) -> Array:
@@ -29,7 +31,7 @@ def student_t(df: Array, confidence: Array | float) -> Array:
 def factor_series(df: Array, confidence: Array) -> Array:
     """Chebyshev coefficients [terms, n] of the factor, for `exact_factor`."""
     series = np.empty((len(_ANGLES), len(df)))
-    for level in np.unique(confidence):
+    for level in set(confidence.tolist()):
         many = (confidence == level) & (df >= _FEW_DF)
         if many.any():
             root = 2 * (df[many] ** -0.5 - _MANY_DF**-0.5) / (_FEW_DF**-0.5 - _MANY_DF**-0.5) - 1
@@ -45,15 +47,36 @@ def exact_factor(series: Array, for_mean: Array, for_sd: Array) -> Array:
     return chebyshev.chebval(np.arctan2(for_mean, for_sd) * (4 / np.pi) - 1, series, tensor=False)
 
 
+def quantile(df: float, noncentrality: Array, chance: float) -> Array:
+    """That of the noncentral t. SciPy's takes time in proportion to the noncentrality, so a large one is done here.
+
+    With T = (noncentrality + Z) / S, the chance that T <= t is the mean over Z of a chi-square tail. Where the
+    noncentrality dwarfs Z, that tail is nearly straight in Z, and Gauss-Hermite quadrature is exact to rounding.
+    """
+    large = noncentrality > 2 * _NODES.max() + 5 * np.sqrt(df)
+    found = np.empty(len(noncentrality))
+    found[~large] = special.nctdtrit(df, noncentrality[~large], chance)
+    numerators = noncentrality[large, None] + _NODES
+
+    def excess(t: Array, _: Array | None = None) -> Array:
+        return (special.chdtrc(df, df * (numerators / t[:, None]) ** 2) * _WEIGHTS).sum(
+            axis=1
+        ) / _WEIGHTS.sum() - chance
+
+    low, high = numerators[:, [0, -1]].T * np.sqrt(tolerance.variance_limit(np.array(df), chance))
+    found[large] = search.root(excess, low, high, excess(low), excess(high))
+    return found
+
+
 @lru_cache(maxsize=4096)
 def _at_df(df: float, confidence: float) -> Array:
     # The factor is the same for every coverage, so it is taken one standard deviation below a mean of 0.
     angle = (_ANGLES + 1) * np.pi / 4
     for_sd = np.sqrt(tolerance.variance_limit(np.array(df), confidence)) - 1
     se_mean = np.tan(angle) * for_sd / student_t(np.array(df), confidence)
-    allowance = -1 - tolerance.regression_tolerance_bound(0, se_mean, 1, df, special.ndtr(1), confidence)
+    allowance = se_mean * quantile(df, 1 / se_mean, confidence) - 1
     ratio = allowance * np.cos(angle) / for_sd
-    # The noncentral t fails where the mean is all but known; the root sum of squares is then exact.
+    # Should the noncentral t fail, the mean is all but known; the root sum of squares is then exact.
     return chebyshev.chebfit(_ANGLES, np.where(np.isfinite(ratio), ratio, 1), len(_ANGLES) - 1)
 
 
