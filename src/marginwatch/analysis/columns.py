@@ -81,7 +81,9 @@ def of_members(stretches: Stretches, counts: Sequence[Array]) -> Stretches:
 
 def constant(value: Any, length: int) -> Array:
     """A read-only column that costs no memory and nothing to reorder: most optional columns are absent."""
-    return np.broadcast_to(value, length)
+    one = np.array(value)
+    one.flags.writeable = False
+    return np.ndarray(length, one.dtype, one, strides=(0,))
 
 
 def is_constant(column: Array) -> bool:

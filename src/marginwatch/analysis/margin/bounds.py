@@ -278,7 +278,7 @@ class Envelope:
 
     @cached_property
     def _among_rate_ages(self) -> tuple[Array, Array]:
-        """[k, series]: the flat index in a table [series, RATE_AGES] before each age, and the share of the next step."""
+        """[k, series]: the flat index in a table [series, RATE_AGES] before each age, and how far on that lies."""
         span = self._bounds.curves.span[self._bounds.members.starts]
         place = np.interp(self._ages.T / span, RATE_AGES, np.arange(len(RATE_AGES)))
         before = np.fmin(place, len(RATE_AGES) - 2).astype(int)

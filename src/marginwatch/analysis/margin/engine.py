@@ -8,6 +8,7 @@ import numpy as np
 
 from marginwatch.analysis.columns import Array, constant
 from marginwatch.analysis.margin import imputation, order_statistics, paths
+from marginwatch.analysis.margin.batch.ranks import stable_order
 from marginwatch.analysis.margin.batch.segments import Segments, blocks
 from marginwatch.analysis.margin.changepoint import follow_knees
 from marginwatch.analysis.margin.curves import Curves, Plausible
@@ -52,16 +53,16 @@ def fit_many(readings: Readings, settings: Sequence[Settings]) -> Fits:
     """
     options = options_of(settings)
     given = readings.completed(len(settings))
+    if (given.series[1:] < given.series[:-1]).any():
+        given = given.take(stable_order(given.series))
+    edges = np.searchsorted(given.series, np.arange(len(settings) + 1))
+    rows = Segments(np.diff(edges))
+    has_units = np.diff(np.searchsorted(np.flatnonzero(given.unit >= 0), edges)) > 0
     summary = Summary.blank(len(settings))
-    summary.fill(n=np.bincount(given.series, minlength=len(settings)))
-    summary.fill(obstacle=Obstacle.FEW_READINGS, needed=options.min_readings)
-    rows = Segments(summary.n.astype(np.int64))
-    order = np.argsort(given.series, kind="stable")
-    has_units = np.zeros(len(settings), bool)
-    has_units[given.series[given.unit >= 0]] = True
+    summary.fill(n=rows.sizes, obstacle=Obstacle.FEW_READINGS, needed=options.min_readings)
     parts = [Curves.zeros(0)]
     for at in _blocks_alike(rows.sizes, has_units):
-        part = replace(given, series=constant(0, len(given))).take(order[rows.elements(at)])
+        part = replace(given, series=constant(0, len(given))).take(rows.elements(at))
         part = replace(part, series=np.repeat(np.arange(len(at)), rows.sizes[at]))
         found = summary.take(at)
         parts.append(_fit_block(part, options.take(at), found).renumbered(at))

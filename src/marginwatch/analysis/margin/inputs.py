@@ -19,8 +19,10 @@ _ABSENT: dict[str, Any] = {"unit": np.int64(-1), "lot": np.int64(-1), "censoring
 
 def options_of(settings: Sequence[Settings]) -> Options:
     kinds = [(field.name, "U17" if field.name in _TEXTS else float) for field in fields(Settings)]
-    columns = [np.array(list(map(attrgetter(name), settings)), kind) for name, kind in kinds]
-    return np.rec.fromarrays(columns, dtype=kinds)
+    distinct = {id(each): each for each in settings}  # most series of a fleet share one object
+    columns = [np.array(list(map(attrgetter(name), distinct.values())), kind) for name, kind in kinds]
+    places = {key: place for place, key in enumerate(distinct)}
+    return np.rec.fromarrays(columns, dtype=kinds).take(np.array([places[id(each)] for each in settings], int))
 
 
 @dataclass(frozen=True)

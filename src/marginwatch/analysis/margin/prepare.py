@@ -7,7 +7,7 @@ import numpy as np
 from marginwatch.analysis.columns import Array, constant, run_starts
 from marginwatch.analysis.margin import acceleration
 from marginwatch.analysis.margin.batch.ranks import dense_rank, numbered_by_content, stable_order
-from marginwatch.analysis.margin.batch.segments import Segments
+from marginwatch.analysis.margin.batch.segments import Segments, runs_of
 from marginwatch.analysis.margin.inputs import Options, Readings
 from marginwatch.analysis.margin.models.registry import MODELS, choose_models
 from marginwatch.analysis.margin.sample import Counts, Groups, Sample, ScaledReadings, SeriesFacts
@@ -19,7 +19,7 @@ _FEWEST_MEASURED = 3
 
 def prepare(given: Readings, options: Options, summary: Summary) -> Sample:
     """The series are numbered from 0, in order, and none is empty. Counts, scales and obstacles go into `summary`."""
-    series = Segments(np.bincount(given.series))
+    series = runs_of(given.series)
     age, value, severity, side = _usable_columns(given, series, options, summary)
     survey = dense_rank(given.series, age, severity)
     content = dense_rank(survey, value, side)

@@ -126,15 +126,14 @@ class Fits:
 
     def path(self, i: int) -> str:
         """The path of the best estimate."""
-        return (self.paths(i) or ["none"])[0]
+        return (self._path_names[i] or ("none",))[0]
 
     def paths(self, i: int) -> list[str]:
         """Every path that the bound allows for, the leading one first."""
-        rows = self._rows(i)
-        return wording.path_names(self.summary, self.options, i, self.curves.path_code[rows], self.curves.shape[rows])
+        return list(self._path_names[i])
 
     def describe(self, i: int) -> str:
-        return self.reason(i) or wording.describe(self.summary, self.options, i, self.paths(i))
+        return self.reason(i) or wording.describe(self._what_was_fitted[i])
 
     def model(self, i: int) -> FittedModel:
         """The coefficients and variance components of series `i`, which must have a fit."""
@@ -275,9 +274,13 @@ class Fits:
     def _members(self) -> Segments:
         return Segments(self.summary.curves.astype(np.int64))
 
-    def _rows(self, i: int) -> slice:
-        start = self._members.starts[i]
-        return slice(start, start + self._members.sizes[i])
+    @cached_property
+    def _path_names(self) -> list[tuple[str, ...]]:
+        return wording.path_names(self.summary, self.options, self.curves)
+
+    @cached_property
+    def _what_was_fitted(self) -> list[wording.Fitted]:
+        return wording.what_was_fitted(self.summary, self.options, self._path_names)
 
     def _bounds(self, more: Array | None = None) -> Bounds:
         return Bounds(self.summary, self.options, self.curves, more)

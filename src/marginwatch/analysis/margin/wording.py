@@ -1,15 +1,15 @@
 """A fit in words: the model, why there is none, and the cautions about it."""
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from marginwatch.analysis.columns import Array
+from marginwatch.analysis.margin.curves import Curves
 from marginwatch.analysis.margin.inputs import Options
+from marginwatch.analysis.margin.models.base import Model
 from marginwatch.analysis.margin.models.registry import MODELS
-from marginwatch.analysis.margin.paths import PATHS
 from marginwatch.analysis.margin.summary import Diagnostic, Obstacle, Summary
 
 
@@ -89,7 +89,6 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-@lru_cache(maxsize=64)
 def _percent(share: float) -> str:
     return f"{100 * share:.6g}%"
 
@@ -108,44 +107,85 @@ def reason(summary: Summary, options: Options, i: int) -> str | None:
     )
 
 
-def path_names(summary: Summary, options: Options, i: int, codes: Array, shapes: Array) -> list[str]:
-    named: dict[str, str] = {}
-    for code, shape in zip(codes.tolist(), shapes.tolist(), strict=True):
-        name = PATHS[code].name
-        named.setdefault(name, "saturating" if name == "exponential" and shape < 0 else name)
-    names = list(named.values())
-    if summary.logarithmic[i] and options.path[i] == "exponential":
-        return ["exponential" if name == "linear" else name for name in names]
-    return names
+def path_names(summary: Summary, options: Options, curves: Curves) -> list[tuple[str, ...]]:
+    """For each series, every path that its bound allows for, the leading one first."""
+    in_logarithms = (summary.logarithmic & (options.path == "exponential"))[curves.series]
+    names = curves.path.name.astype(object)
+    shown = np.where((names == "exponential") & (curves.shape < 0), "saturating", names)
+    shown[in_logarithms & (names == "linear")] = "exponential"
+    found: list[dict[str, str]] = [{} for _ in range(len(summary))]
+    for series, name, as_shown in zip(curves.series.tolist(), names.tolist(), shown.tolist(), strict=True):
+        found[series].setdefault(name, as_shown)
+    return [tuple(each.values()) for each in found]
 
 
-def describe(summary: Summary, options: Options, i: int, paths: list[str]) -> str:
-    own = np.asarray(options)[i]  # a record array is slow to give up one entry
-    model = MODELS[summary.model[i]]
-    lots = int(summary.lots[i])
-    readings = _count(int(summary.n[i]), "reading")
-    text = "One age only, so no trend" if paths[0] == "level" else f"{paths[0].capitalize()} path"
-    if len(paths) > 1:
-        text += f" (the bound also allows for {', '.join(paths[1:])})"
-    text += f"; {'lognormal' if summary.logarithmic[i] else 'normal'} scatter"
+class Fitted(NamedTuple):
+    """All that the description of a fit rests on. Many series of a fleet share it."""
+
+    paths: tuple[str, ...]
+    model: Model
+    readings: int
+    units: int
+    lots: int
+    censored: int
+    logarithmic: bool
+    skewed_rates: bool
+    acceleration: str
+    activation: float | None
+    use_stress: float | None
+    bound: str
+    coverage: float
+    confidence: float
+
+
+def what_was_fitted(summary: Summary, options: Options, paths: list[tuple[str, ...]]) -> list[Fitted]:
+    accelerated = ~np.isnan(summary.activation)
+    columns = {
+        "model": np.array(MODELS.members, object)[summary.model],
+        "readings": summary.n,
+        "units": summary.units,
+        "lots": summary.lots,
+        "censored": summary.censored,
+        "logarithmic": summary.logarithmic,
+        "skewed_rates": summary.rate_allowance.any(axis=1),
+        "acceleration": options.acceleration,
+        "activation": np.where(accelerated, summary.activation.astype(object), None),
+        "use_stress": np.where(accelerated, options.use_stress.astype(object), None),
+        "bound": options.bound,
+        "coverage": options.coverage,
+        "confidence": options.confidence,
+    }
+    return list(map(Fitted, paths, *(columns[name].tolist() for name in Fitted._fields[1:])))
+
+
+@lru_cache(maxsize=1024)
+def describe(fit: Fitted) -> str:
+    model = fit.model
+    leading, *others = fit.paths
+    text = "One age only, so no trend" if leading == "level" else f"{leading.capitalize()} path"
+    if others:
+        text += f" (the bound also allows for {', '.join(others)})"
+    text += f"; {'lognormal' if fit.logarithmic else 'normal'} scatter"
     text += " that grows with age" * model.has_growing_scatter
-    text += ", allowing for skewed rates; " if any(summary.rate_allowance[i].tolist()) else "; "
-    text += model.description.format(readings=readings, units=_count(int(summary.units[i]), "unit"), lots=lots)
-    if lots > 1 and "{lots}" not in model.description:
-        text += f", from {lots} lots{'' if model.has_random_effects else ' pooled'}"
-    if summary.censored[i]:
-        text += f", {summary.censored[i]:,} beyond a limit of detection"
-    if not math.isnan(activation := summary.activation[i]):
+    text += ", allowing for skewed rates; " if fit.skewed_rates else "; "
+    text += model.description.format(
+        readings=_count(fit.readings, "reading"), units=_count(fit.units, "unit"), lots=fit.lots
+    )
+    if fit.lots > 1 and "{lots}" not in model.description:
+        text += f", from {fit.lots} lots{'' if model.has_random_effects else ' pooled'}"
+    if fit.censored:
+        text += f", {fit.censored:,} beyond a limit of detection"
+    if fit.activation is not None:
         law = (
             "Arrhenius law, {:.3g} eV, to {:g} °C"
-            if options.acceleration[i] == "arrhenius"
+            if fit.acceleration == "arrhenius"
             else "power law, exponent {:.3g}, to a load of {:g}"
         )
-        text += f"; projected by the {law.format(activation, options.use_stress[i])}"
-    if (bound := own["bound"]) == "minimum":
+        text += f"; projected by the {law.format(fit.activation, fit.use_stress)}"
+    if fit.bound == "minimum":
         return f"{text}; the worst reading of the latest survey stands for the population."
-    coverage, confidence = _percent(own["coverage"]), _percent(own["confidence"])
-    return f"{text}; {bound} bound on {coverage} of the population with {confidence} confidence."
+    claim = f"{_percent(fit.coverage)} of the population with {_percent(fit.confidence)} confidence"
+    return f"{text}; {fit.bound} bound on {claim}."
 
 
 def cautions(summary: Summary, i: int) -> list[Caution]:

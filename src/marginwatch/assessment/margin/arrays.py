@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from marginwatch.analysis.columns import is_constant
+from marginwatch.analysis.columns import is_constant, run_starts
 
 DAYS_A_YEAR = 365.25
+_LONG_RUN = 16
 _EPOCH = date(1970, 1, 1)
 _FIRST_DAY, _LAST_DAY = ((limit - _EPOCH).days for limit in (date.min, date.max))
 
@@ -61,24 +62,26 @@ def iso_dates(days: np.ndarray) -> list[str | None]:
 
 def least(owner: np.ndarray, values: np.ndarray, count: int, where: np.ndarray | None = None) -> np.ndarray:
     """The least of each owner's `values`, ignoring NaN; NaN for an owner that has none."""
-    return _extreme(np.minimum, np.inf, owner, values, count, where)
+    return _extreme(np.fmin, owner, values, count, where)
 
 
 def greatest(owner: np.ndarray, values: np.ndarray, count: int, where: np.ndarray | None = None) -> np.ndarray:
-    return _extreme(np.maximum, -np.inf, owner, values, count, where)
+    return _extreme(np.fmax, owner, values, count, where)
 
 
-def _extreme(
-    keep: np.ufunc, start: float, owner: np.ndarray, values: np.ndarray, count: int, where: np.ndarray | None
-) -> np.ndarray:
-    found = np.full(count, start)
-    if not (is_constant(values) and np.isnan(values[0])):
-        wanted = ~np.isnan(values) if where is None else where & ~np.isnan(values)
-        chosen = slice(None) if wanted.all() else np.flatnonzero(wanted)
+def _extreme(keep: np.ufunc, owner: np.ndarray, values: np.ndarray, count: int, where: np.ndarray | None) -> np.ndarray:
+    found = np.full(count, np.nan)
+    if is_constant(values) and np.isnan(values[0]):
+        return found
+    if where is not None and not where.all():
+        chosen = np.flatnonzero(where)
         owner = owner[chosen]
         values = values[chosen]
-        if len(owner):
-            # Readings come in long runs of one owner, and a run is reduced far faster than its items one by one.
-            runs = np.flatnonzero(np.r_[True, owner[1:] != owner[:-1]])
-            keep.at(found, owner[runs], keep.reduceat(values, runs))
+    values = values.astype(float, copy=False)
+    # Readings mostly come in long runs of one owner, and such a run is reduced far faster than its items one by one.
+    if _LONG_RUN * np.count_nonzero(owner[1:] != owner[:-1]) < len(owner):
+        runs = run_starts(owner)
+        keep.at(found, owner[runs], keep.reduceat(values, runs))
+    else:
+        keep.at(found, owner, values)
     return np.where(np.isinf(found), np.nan, found)

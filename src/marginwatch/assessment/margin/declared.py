@@ -33,14 +33,15 @@ def declarations(fits: Fits, start: np.ndarray, zero_margin: np.ndarray) -> dict
         return last + _WORTH_SAYING * max(earlier - last, 0) < later < np.inf
 
     found: dict[int, list[Declaration]] = {}
-    for k, index in enumerate(at.tolist()):
-        name = part.path(k)
-        tried = [({"scatter": "normal"}, by_scatter[k], zero_margin[index])]
+    columns = (at, zero_margin[at], part.last_age, by_path, by_scatter, by_both)
+    for index, now, last, with_path, with_scatter, with_both in zip(*(each.tolist() for each in columns), strict=True):
+        name = fits.path(index)
+        tried = [({"scatter": "normal"}, with_scatter, now)]
         if path_in_doubt[index] and name in PATHS:
-            tried.insert(0, ({"path": name}, by_path[k], zero_margin[index]))
-            alone = [age for _, age, now in tried if gains(age, now, part.last_age[k])]
-            tried.append(({"path": name, "scatter": "normal"}, by_both[k], max(alone, default=zero_margin[index])))
-        worthwhile = [(settings, age) for settings, age, before in tried if gains(age, before, part.last_age[k])]
+            tried.insert(0, ({"path": name}, with_path, now))
+            alone = [age for _, age, _ in tried if gains(age, now, last)]
+            tried.append(({"path": name, "scatter": "normal"}, with_both, max(alone, default=now)))
+        worthwhile = [(settings, age) for settings, age, before in tried if gains(age, before, last)]
         if worthwhile:
-            found[index] = [{"settings": settings, "zero_margin_age": float(age)} for settings, age in worthwhile]
+            found[index] = [{"settings": settings, "zero_margin_age": age} for settings, age in worthwhile]
     return found

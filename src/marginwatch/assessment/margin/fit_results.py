@@ -3,13 +3,13 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
 
 from marginwatch import __version__
-from marginwatch.analysis.columns import stretches_of
+from marginwatch.analysis.columns import is_constant, stretches_of
 from marginwatch.assessment.inputs import Inputs
 from marginwatch.assessment.margin.ages import AgeBasis, Clock, assign_ages
 from marginwatch.assessment.margin.arrays import day_of
@@ -126,14 +126,32 @@ def _digests(parameters: Sequence[Parameter], specs: Specifications, readings: R
     limits = np.column_stack([specs.lower, specs.upper, specs.use_stress, specs.by_load])
     columns = [readings.age, readings.value, readings.serial, readings.lot, readings.stress, readings.censoring]
     columns += [readings.latest, readings.representative, readings.day, readings.season]
-    views = [np.ascontiguousarray(column).data for column in columns]
-    edges = np.searchsorted(readings.owner, np.arange(len(parameters) + 1)).tolist()
+    edges = np.searchsorted(readings.owner, np.arange(len(parameters) + 1))
+    # Most columns hold one value throughout a parameter. A header then gives that value, and says so.
+    varies, first = zip(*(_varies_and_first(column, edges) for column in columns), strict=True)
+    headers = np.column_stack([limits.view(np.uint64), *np.array([np.diff(edges), *varies], np.uint64), *first])
     settings = list(map(settings_that_matter, parameters))
     spelt = {chosen: repr((__version__, chosen)).encode() for chosen in set(settings)}
-    digests = []
-    for chosen, limit, (start, end) in zip(settings, limits, pairwise(edges), strict=True):
-        digest = hashlib.sha256(spelt[chosen] + limit.tobytes())
-        for view in views:
-            digest.update(view[start:end])
-        digests.append(digest.digest()[:DIGEST_BYTES])
-    return np.frombuffer(b"".join(digests), np.uint8).reshape(-1, DIGEST_BYTES)
+    digests = [
+        hashlib.sha256(spelt[chosen] + header.tobytes()) for chosen, header in zip(settings, headers, strict=True)
+    ]
+    spans = list(starmap(slice, pairwise(edges.tolist())))
+    for column, wanted in zip(columns, varies, strict=True):
+        if wanted.any():
+            view = np.ascontiguousarray(column).data
+            for index in np.flatnonzero(wanted).tolist():
+                digests[index].update(view[spans[index]])
+    return np.frombuffer(b"".join(each.digest()[:DIGEST_BYTES] for each in digests), np.uint8).reshape(-1, DIGEST_BYTES)
+
+
+def _varies_and_first(column: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each parameter's entries differ in any bit, and the bits of its first; False and 0 if it has none."""
+    bits = column.view(f"u{column.itemsize}")
+    read = np.diff(edges) > 0
+    starts = edges[:-1][read]
+    varies = np.zeros(len(read), bool)
+    first = np.zeros(len(read), np.uint64)
+    first[read] = bits[starts]
+    if not is_constant(column):
+        varies[read] = np.minimum.reduceat(bits, starts) != np.maximum.reduceat(bits, starts)
+    return varies, first

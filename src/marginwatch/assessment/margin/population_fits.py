@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from functools import lru_cache
+from functools import lru_cache, partial
 from operator import attrgetter
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from marginwatch.analysis.columns import Columns, constant, is_constant
 from marginwatch.analysis.margin import Readings, Settings, fit_many
+from marginwatch.analysis.margin.batch.segments import runs_of
 from marginwatch.analysis.margin.index import clearance, half_sample_mode
 from marginwatch.analysis.margin.prediction import Prediction
 from marginwatch.analysis.margin.results import Fits
@@ -31,10 +32,11 @@ _PASSED_ON = [f.name for f in fields(Settings) if f.name in Parameter.model_fiel
 settings_that_matter = attrgetter(*_PASSED_ON, "recent_rate", "initial_from")
 
 _STATISTICS: dict[str, Callable[[np.ndarray], Any]] = {
-    "mean": lambda values: values.sum() / len(values),  # as np.mean, in a third of the time
-    "median": np.median,
-    "mode": half_sample_mode,
+    "mean": partial(np.mean, axis=1),
+    "median": partial(np.median, axis=1),
+    "mode": lambda table: list(map(half_sample_mode, table)),
 }
+"""Of each row of a table."""
 # A value at age zero whose standard error passes this share of the margin is too loose a scale for the index.
 _LOOSE_INITIAL = 0.1
 _CLEAR_TREND = 0.025
@@ -217,15 +219,16 @@ def _codes(hashes: np.ndarray) -> np.ndarray:
 
 def _as_built(parameters: Sequence[Parameter], readings: ReadingTable) -> np.ndarray:
     new = np.flatnonzero(readings.age == 0)
-    owner = readings.owner[new]
-    edges = np.searchsorted(owner, np.arange(len(parameters) + 1)).tolist()
-    # A statistic of limits of detection would be biased. The fit allows for them.
-    censored = np.bincount(owner[readings.censoring[new] != 0], minlength=len(parameters)) > 0
-    values = readings.value[new]
+    builds = runs_of(readings.owner[new])
+    owners = readings.owner[new[builds.starts]]
+    statistics = np.array([parameter.initial_from for parameter in parameters])[owners]
     found = np.full(len(parameters), np.nan)
-    for index, parameter in enumerate(parameters):
-        if edges[index] < edges[index + 1] and not censored[index]:
-            found[index] = _STATISTICS[parameter.initial_from](np.sort(values[edges[index] : edges[index + 1]]))
+    for alike, table in builds.tables(readings.value[new]):
+        for name, statistic in _STATISTICS.items():
+            if (chosen := statistics[alike] == name).any():
+                found[owners[alike[chosen]]] = statistic(np.sort(table[chosen]))
+    # A statistic of limits of detection would be biased. The fit allows for them.
+    found[readings.owner[new[readings.censoring[new] != 0]]] = np.nan
     return found
 
 
@@ -247,13 +250,15 @@ def _notes(fits: Fits) -> list[JsonObject]:
         "activation": fits.activation,
     }
     notes = []
-    columns = zip(fits.status.tolist(), fits.followed.tolist(), *map(plain, figures.values()), strict=True)
-    for index, (status, followed, *values) in enumerate(columns):
+    columns = zip(
+        (fits.status == Status.OK).tolist(), fits.followed.tolist(), *map(plain, figures.values()), strict=True
+    )
+    for index, (is_fitted, followed, *values) in enumerate(columns):
         model = None
-        if status == Status.OK:
+        if is_fitted:
             design = "followed" if followed else "measured-once"
             model = {"design": design, "path": fits.path(index), "summary": fits.describe(index)}
-            model |= dict(zip(figures, values, strict=True))
-        warnings = [caution.message for caution in fits.warnings(index)] if fits.has_warnings[index] else []
+            model.update(zip(figures, values, strict=True))
+        warnings = [caution.message for caution in fits.warnings(index)]
         notes.append({"model": model, "reason": None if model else fits.reason(index), "warnings": warnings})
     return notes

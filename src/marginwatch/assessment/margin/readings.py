@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from marginwatch.analysis.columns import Columns, constant, is_constant
+from marginwatch.analysis.margin.batch.segments import runs_of
 from marginwatch.analysis.margin.seasons import to_worst_season
 from marginwatch.assessment.margin.specifications import Specifications
 from marginwatch.schemas.config.margin import Parameter
@@ -107,7 +108,7 @@ class ReadingTable(Columns):
             serial=label,
             lot=_hashed(frame["lot"]),
             defective=frame["defective"].to_numpy(bool),
-            censoring=sides[censored.codes.to_numpy()],
+            censoring=sides[censored.codes.to_numpy()] if sides.any() else np.zeros(len(frame), np.int8),
             stress=stress,
             ignored_stress=ignored_stress,
             **{name: constant(value, len(frame)) for name, value in _UNTIL_CLASSIFIED.items()},
@@ -170,5 +171,8 @@ def _owners(frame: pd.DataFrame, parameters: Sequence[Parameter]) -> np.ndarray:
     subsystem = subsystems.categories.get_indexer([p.subsystem for p in parameters])
     name = names.categories.get_indexer([p.name for p in parameters])
     keys = np.where((subsystem >= 0) & (name >= 0), (subsystem + 1) * width + name + 1, -1 - np.arange(len(name)))
-    found = (subsystems.codes.to_numpy(np.int64) + 1) * width + names.codes.to_numpy(np.int64) + 1
-    return pd.Index(keys).get_indexer(found)
+    subsystem_of_row = subsystems.codes.to_numpy()
+    name_of_row = names.codes.to_numpy()
+    runs = runs_of(subsystem_of_row, name_of_row)
+    found = (subsystem_of_row[runs.starts].astype(np.int64) + 1) * width + name_of_row[runs.starts] + 1
+    return runs.repeat(pd.Index(keys).get_indexer(found))

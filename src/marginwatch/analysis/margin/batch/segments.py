@@ -1,5 +1,6 @@
 """Ragged arrays: many runs of different lengths in one flat array."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -55,6 +56,13 @@ class Segments:
         indices = (self.starts[chosen] + sizes - sizes.cumsum()).repeat(sizes)
         indices += np.arange(len(indices))
         return indices
+
+    def tables(self, values: Array) -> Iterator[tuple[Array, Array]]:
+        """The segments of each size in turn, and their values as a table with a row for each."""
+        by_size = np.argsort(self.sizes, kind="stable")
+        for alike in np.split(by_size, run_starts(self.sizes[by_size]))[1:]:
+            own = values if len(alike) == len(self) else values.take(self.elements(alike))
+            yield alike, own.reshape(len(alike), -1)
 
     def running_sum(self, values: Array) -> Array:
         total = values.copy()
