@@ -63,7 +63,7 @@ def fit_units(
     if ((readings[0] < 0) | (readings[0] >= len(units))).any():
         raise ValueError(f"unit must hold row numbers of the {len(units)} units")
     known = np.isfinite(readings[1]) & np.isfinite(readings[2])
-    unit, age, value, censoring = (column[known] for column in readings)
+    unit, age, value, censoring = readings if known.all() else (column[known] for column in readings)
 
     lives = _blank(units, np.bincount(unit, minlength=len(units)))
     by_series = np.argsort(units.series, kind="stable")
@@ -105,12 +105,13 @@ def _fit_block(raw: Histories, censoring: Array, units: Units, allowance: KneeAl
 
     histories = with_as_built(screened.histories, units)
     followed = np.flatnonzero(histories.runs.sizes > 1)
+    if len(followed) == len(units):
+        return _fit_paths(lives, histories, units, scale, rounding_sd, allowance)
     if len(followed):
         part = (lives.take(followed), histories.take(followed), units.take(followed))
         lives.put(followed, _fit_paths(*part, scale[followed], rounding_sd[followed], allowance))
-    if len(followed) < len(units):
-        once = np.flatnonzero(histories.runs.sizes == 1)
-        lives.put(once, lend_rates(lives.take(once), lives.take(followed), allowance))
+    once = np.flatnonzero(histories.runs.sizes == 1)
+    lives.put(once, lend_rates(lives.take(once), lives.take(followed), allowance))
     return lives
 
 
@@ -149,4 +150,4 @@ def _fit_paths(
         return lives
     side = np.where(trends.slope < 0, -1, 1)
     declines = belief(np.where(side < 0, p_values[-1], p_values[1])) > 0.9
-    return learn_knees(lives, histories, sisters, side, declines & (np.abs(trends.slope) > 3 * trends.slope_se))
+    return learn_knees(lives, histories, side, declines & (np.abs(trends.slope) > 3 * trends.slope_se))

@@ -90,8 +90,6 @@ class Outlook(Columns):
 
     def life_bound(self) -> Array:
         """The time at which the bound reaches the threshold; NaN where there is none."""
-        if np.isnan(self.room).all():
-            return self.room
         life = first_time(lambda time: self.worst_loss(time) >= self.room, self.age)
         life = np.where(self.worst_loss(np.zeros(len(self))) >= self.room, 0, life)
         return np.where(np.isnan(self.room), np.nan, life)

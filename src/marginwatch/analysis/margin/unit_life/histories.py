@@ -55,6 +55,8 @@ class Histories:
         return type(self)(Segments(self.runs.sum(kept)), self.age[kept], self.value[kept])
 
     def take(self, units: Array) -> Self:
+        if np.array_equal(units, np.arange(len(self))):
+            return self
         rows = self.runs.elements(units)
         return type(self)(Segments(self.runs.sizes[units]), self.age[rows], self.value[rows])
 

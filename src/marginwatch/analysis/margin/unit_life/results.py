@@ -11,7 +11,7 @@ from scipy import special
 
 from marginwatch.analysis.columns import Array, Columns
 from marginwatch.analysis.margin.batch.segments import runs_of
-from marginwatch.analysis.margin.unit_life.batch import student_quantile
+from marginwatch.analysis.margin.unit_life.batch import normal_quantile, student_quantile
 from marginwatch.analysis.margin.unit_life.forecast import Outlook
 from marginwatch.analysis.margin.unit_life.formulas import half_life_rule
 from marginwatch.analysis.margin.unit_life.worst_unit import joint_scores, knee_factor
@@ -146,9 +146,7 @@ class UnitLives(Columns):
         """Each `chance` as Student's t with `df`, [units, k, cases], with these shares of the allowance for a knee."""
         time = self._times(ages)
         found = np.full((len(knee_shares), *time.shape), np.nan)
-        for side, threshold in ((-1, self.lower), (1, self.upper)):
-            if np.isnan(threshold).all():
-                continue
+        for side in self._watched_sides():
             outlook = self.outlook(side)
             today = outlook.score(np.zeros(len(self)))
             at = np.flatnonzero(self._unbounded(side))
@@ -227,8 +225,8 @@ class UnitLives(Columns):
             knee_exponent=self.knee_exponent,
             threshold_variance=(self.lower_sd if side < 0 else self.upper_sd) ** 2,
             student_score=self.student_score,
-            normal_score=np.maximum(special.ndtri(self.confidence), LEAST_SCORE),
-            reflected_score=special.ndtri((1 + self.confidence) / 2),
+            normal_score=np.maximum(normal_quantile(self.confidence), LEAST_SCORE),
+            reflected_score=normal_quantile((1 + self.confidence) / 2),
             age=self.proven_age,
         )
 
@@ -236,12 +234,16 @@ class UnitLives(Columns):
         """With the limit ages that follow from the state."""
         bound = np.full(len(self), np.nan)
         median = np.full(len(self), np.inf)
-        for side in (-1, 1):
+        for side in self._watched_sides():
             outlook = self.outlook(side)
             bound = np.fmin(bound, np.where(self._unbounded(side), 0, outlook.life_bound()))
             median = np.fmin(median, outlook.life_median())
         bound, median = (np.where(self.has_forecast, self.last_age + life, np.nan) for life in (bound, median))
         return replace(self, limit_age=np.fmin(bound, self.past_age), limit_age_estimate=np.fmin(median, self.past_age))
+
+    def _watched_sides(self) -> list[int]:
+        """Those on which any unit has a threshold."""
+        return [side for side, threshold in ((-1, self.lower), (1, self.upper)) if not np.isnan(threshold).all()]
 
     def _unbounded(self, side: int) -> Array:
         room = side * ((self.lower if side < 0 else self.upper) - self.last_value)

@@ -51,13 +51,15 @@ def local_squares(histories: Histories) -> Array:
 def noise_at_most(histories: Histories, sisters: Segments) -> tuple[Array, Array]:
     """The noise variance if all sisters had one rate, and its degrees of freedom.
 
-    Units read twice leave no residuals, yet their changes cannot agree better than the noise allows. The degrees of
-    freedom are zero where residuals show the noise, or the sisters are too few.
+    Units read twice leave no residuals, yet their changes cannot agree better than the noise allows. Both are zero where
+    residuals show the noise, and the degrees of freedom also where the sisters are too few.
     """
+    needed = sisters.repeat(sisters.sum(histories.runs.sizes - 2)) < FEW_DF
+    if not needed.any():
+        return np.zeros(len(needed)), np.zeros(len(needed), int)
     change = histories.value[histories.last] - histories.value[histories.first]
     surprise = change - sisters.repeat(medians(sisters, change / histories.span)) * histories.span
     variance, df = sisters_variance(surprise**2 / 2, np.ones(len(change), int), sisters)
-    needed = sisters.repeat(sisters.sum(histories.runs.sizes - 2)) < FEW_DF
     # One degree of freedom went on the median rate.
     df = np.minimum(sisters.repeat(sisters.sizes) - 2, df)
-    return variance * (df + 1) / np.maximum(df, 1), np.where(needed & (df >= FEW_DF), df, 0)
+    return np.where(needed, variance * (df + 1) / np.maximum(df, 1), 0), np.where(needed & (df >= FEW_DF), df, 0)

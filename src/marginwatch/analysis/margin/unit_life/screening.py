@@ -126,9 +126,11 @@ def _safe_jumps(histories: Histories, units: Units, surprise: Array, large: Arra
     before_dip = np.maximum(at - np.maximum(runs.sizes[unit] // 20, 1), runs.starts[unit])
     direction = np.sign(surprise[at])
     gained = np.minimum(direction * (value[at] - value[at - 1]), direction * (value[at] - value[before_dip]))
+    stepped, place = np.unique(unit, return_inverse=True)
+    own = histories.take(stepped)
     # A coarse gauge can tick down twice and up once, and leave no scatter to compare that with.
-    usual_step = medians(runs, np.abs(histories.steps(value)))[unit]
-    extent = (runs.max(value) - runs.min(value))[unit]
+    usual_step = medians(own.runs, np.abs(own.steps(own.value)))[place]
+    extent = (own.runs.max(own.value) - own.runs.min(own.value))[place]
     marked = (gained > 1.5 * usual_step) & (np.abs(surprise[at]) > _SHARE_OF_A_REPAIR * extent)
     marked &= ~(large[at - 1] & (direction * surprise[at - 1] < 0))
 
@@ -143,5 +145,7 @@ def _safe_jumps(histories: Histories, units: Units, surprise: Array, large: Arra
 
 
 def _latest(histories: Histories, marked: Array) -> Array:
+    if not marked.any():
+        return np.full(len(histories), np.nan)
     age = histories.runs.max(np.where(marked, histories.age, -np.inf))
     return np.where(np.isinf(age), np.nan, age)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from marginwatch.analysis.columns import Array
-from marginwatch.analysis.margin.batch.segments import Segments
+from marginwatch.analysis.margin.batch.segments import runs_of
 from marginwatch.analysis.margin.unit_life.batch import sum_of_rows
 from marginwatch.analysis.margin.unit_life.histories import Histories
 from marginwatch.analysis.margin.unit_life.results import UnitFlag, UnitLives
@@ -22,7 +22,7 @@ _DOUBT_OF_GOOD_NEWS = 2.0
 """The number of sisters, followed to the limit, that get half the say in shortening and in lengthening a life."""
 
 
-def learn_knees(lives: UnitLives, histories: Histories, sisters: Segments, side: Array, wearing: Array) -> UnitLives:
+def learn_knees(lives: UnitLives, histories: Histories, side: Array, wearing: Array) -> UnitLives:
     """Move each forecast toward what sisters did after they were as worn as this unit is now.
 
     A sister's speed-up is its mean rate from that stage to the limit, over its mean rate before. Where it has not
@@ -32,34 +32,41 @@ def learn_knees(lives: UnitLives, histories: Histories, sisters: Segments, side:
         side: -1 or 1, the threshold that each unit is heading for.
         wearing: Whether its wear is clear enough to be compared.
     """
-    runs = histories.runs
     threshold = np.where(side < 0, lives.lower, lives.upper)
-    left = runs.repeat(side) * (runs.repeat(threshold) - histories.value)
     room = side * (threshold - lives.level)
-    wearing = wearing & (left[histories.first] > np.maximum(room, 0))
-    top = sisters.repeat(sisters.sum(np.where(wearing, left[histories.first], 0)) / sisters.sum(wearing))
+    first_room = side * (threshold - histories.value[histories.first])
+    wearing = wearing & (first_room > np.maximum(room, 0))
+    worn = np.flatnonzero(wearing)
+    if not len(worn):
+        return lives
+    # From here on there is an entry for each wearing unit, since the others neither teach nor learn.
+    sisters = runs_of(lives.series[worn])
+    own = lives.take(worn)
+    histories = histories.take(worn)
+    side, threshold, room, first_room = (column[worn] for column in (side, threshold, room, first_room))
+    left = histories.runs.repeat(side) * (histories.runs.repeat(threshold) - histories.value)
+    top = sisters.repeat(sisters.mean(first_room))
     stages = top * (1 - np.arange(1, _STAGES)[:, None] / _STAGES)
-    speed_up, weight = _speed_ups(histories, left, stages, room, side * lives.rate)
+    speed_up, weight = _speed_ups(histories, left, stages, room, side * own.rate)
 
     # The stages on either side of the unit's own, by how near they are.
     place = np.clip((1 - room / top) * _STAGES, 1, _STAGES - 1)
     nearness = np.maximum(1 - np.abs(np.arange(1, _STAGES)[:, None] - place), 0)
-    weight = np.where(wearing, weight, 0)
     total, first, second = (
         sum_of_rows(nearness * (sisters.repeat(sisters.sum(term)) - term))
         for term in (weight, weight * speed_up, weight * speed_up**2)
     )
     mean = first / total
     variance = (np.maximum(second - first * mean, 0) + _PRIOR_SD**2) / (total + 1) * (1 + 1 / (total + 1))
-    used = left[histories.first] - room
-    variance += (lives.level_variance + lives.noise_sd**2) / used**2
+    used = first_room - room
+    variance += (own.level_variance + own.noise_sd**2) / used**2
     median = room * histories.span / used * np.exp(-mean)
-    bound = median * np.exp(-special.ndtri(lives.confidence) * np.sqrt(variance))
-    learns = wearing & (total > 1e-6) & (room > 0) & (lives.limit_age > lives.last_age) & (side * lives.rate > 0)
+    bound = median * np.exp(-special.ndtri(own.confidence) * np.sqrt(variance))
+    learns = (total > 1e-6) & (room > 0) & (own.limit_age > own.last_age) & (side * own.rate > 0)
     for each in (-1, 1):
         at = np.flatnonzero(learns & (side == each))
         if len(at):
-            lives.put(at, _moved(lives.take(at), each, median[at], bound[at], total[at]))
+            lives.put(worn[at], _moved(own.take(at), each, median[at], bound[at], total[at]))
     return lives
 
 
