@@ -69,13 +69,16 @@ def _with_knees_shown(sample: Sample, plausible: Plausible, knees: Plausible, tu
 
 def _knee_ages(residuals: Residuals) -> tuple[Array, Array]:
     """The earliest and latest scaled age of a knee; NaN where there are too few ages for one."""
-    series = residuals.sample.series
-    age = residuals.age
-    first = series.min(age)
-    before = series.max(np.where(age < 1, age, -np.inf))
+    sample = residuals.sample
+    surveys = sample.series_surveys
+    age = residuals.age[sample.survey_examples]
+    first = surveys.min(age)
+    before = surveys.max(np.where(age < 1, age, -np.inf))
     # One reading alone is an outlier; it takes two to make a knee.
-    two_before = series.max(np.where(age < series.repeat(before), age, -np.inf))
-    latest = np.minimum(np.where(series.sum(age == 1) >= 2, before, two_before), first + _LATEST * (1 - first))
+    two_before = surveys.max(np.where(age < surveys.repeat(before), age, -np.inf))
+    latest = np.minimum(
+        np.where(surveys.sum((age == 1) * sample.survey_sizes) >= 2, before, two_before), first + _LATEST * (1 - first)
+    )
     latest = np.where(latest > first, latest, np.nan)
     return np.minimum(first + _EARLIEST * (1 - first), latest), latest
 
@@ -83,21 +86,26 @@ def _knee_ages(residuals: Residuals) -> tuple[Array, Array]:
 def _screen(residuals: Residuals, latest: Array, earliest: Array, turns: Array) -> tuple[Array, Array]:
     """The largest score of a turn at three places between these shapes, and its shape. Spares most the search."""
     sample = residuals.sample
-    series = sample.series
-    grouped = sample.model.has_random_effects
+    surveys = sample.series_surveys
+    # Without acceleration, the readings of a survey share their age and their row of the design matrix.
+    age = residuals.age[sample.survey_examples]
+    weighted_design = residuals.design.take(sample.survey_examples, axis=1) * sample.survey_sizes
+    totals = np.bincount(sample.survey_index, residuals.standardised)
+    # Balanced groups' own paths explain just as much of a turn as their common path does.
+    uneven = sample.model.has_random_effects & ~sample.model.is_balanced
     shapes = np.array([earliest + share * (latest - earliest) for share in (0.15, 0.55, 1.0)])
     scores = []
     for shape in shapes:
-        hinge = np.maximum(residuals.age - series.repeat(paths.knee_age(shape)), 0)
-        moments = moments_of(residuals.design, hinge, sample.group_rows)
-        pooled = sample.series_groups.sum(moments)
-        explained = dot(pooled, pooled) / series.sizes
-        if grouped.any():
+        hinge = np.maximum(age - surveys.repeat(paths.knee_age(shape)), 0)
+        pooled = surveys.sum(weighted_design * hinge)
+        explained = dot(pooled, pooled) / sample.series.sizes
+        if uneven.any():
+            moments = moments_of(residuals.design, hinge.take(sample.survey_index), sample.group_rows)
             own = sample.series_groups.sum(dot(least_squares(residuals.own_fits.sums, moments)[0], moments))
-            explained = np.where(grouped, own, explained)
-        score = series.sum(residuals.standardised * hinge) / np.sqrt(series.sum(hinge * hinge) - explained)
+            explained = np.where(uneven, own, explained)
+        score = surveys.sum(totals * hinge) / np.sqrt(surveys.sum(sample.survey_sizes * hinge * hinge) - explained)
         # A few residuals cannot give a large score, since the knee itself inflates their spread.
         score /= np.sqrt(np.maximum(1 - score * score / residuals.curves.residual_df, 1e-6))
-        score = np.nan_to_num(score, posinf=0, neginf=0)
+        score = np.where(np.isfinite(score), score, 0)
         scores.append(np.maximum(-score * turns[:, 0], score * turns[:, 1]))
     return np.max(scores, axis=0), shapes[np.argmax(scores, axis=0), np.arange(len(sample))]

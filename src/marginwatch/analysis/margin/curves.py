@@ -54,6 +54,10 @@ class Curves(Columns):
     straight_from: Array
     """The scaled age beyond which the path goes straight on; 0 if it never does."""
 
+    def __getstate__(self) -> dict[str, Array]:
+        """Without what `at` has cached, which holds functions that cannot be pickled."""
+        return self.columns()
+
     @classmethod
     def zeros(cls, n: int) -> Self:
         kinds = {"series": np.int64, "path_code": np.int8}

@@ -29,17 +29,18 @@ class DesignMatrix:
         last = series.max(age)
         span = np.where(last > 0, last, 1.0)
         raw = path.columns(age / series.repeat(span), series.repeat(shape) if path.shape else shape)
-        columns = np.ones((len(raw) + 1, len(age)))
+        columns = np.empty((len(raw) + 1, len(age)))
+        columns[0] = 1
         basis = np.zeros((len(series), 5))
         for k, column in enumerate(raw):
             basis[:, 2 * k] = mean = series.mean(column)
-            centred = column - series.repeat(mean)
+            centred = np.subtract(column, series.repeat(mean), out=columns[k + 1])
             if k:
                 basis[:, 3] = overlap = series.mean(centred * columns[1])
                 centred -= series.repeat(overlap) * columns[1]
             size = np.sqrt(series.mean(centred * centred))
             basis[:, 1 + 3 * k] = scale = np.where(size > 1e-13 * np.abs(mean), 1 / size, np.nan)
-            columns[k + 1] = centred * series.repeat(scale)
+            centred *= series.repeat(scale)
         return cls(path, shape, columns, basis, span)
 
     def at(self, age: float) -> Array:

@@ -8,6 +8,7 @@ from scipy import special
 
 from marginwatch.analysis.columns import Array
 from marginwatch.analysis.margin.batch.matrices import apply, dot, from_triangles, path_at
+from marginwatch.analysis.margin.batch.segments import Segments
 from marginwatch.analysis.margin.curves import Curves
 from marginwatch.analysis.margin.design_matrix import orthonormal
 from marginwatch.analysis.margin.models.group_fits import OwnFits
@@ -29,23 +30,7 @@ class Residuals:
 
     def refitted(self, sample: Sample, curves: Curves, where: Array) -> "Residuals":
         """Those of a sample and curves that differ from these only in the series marked, which are mostly few."""
-        if not where.any():
-            return self
-        found = Residuals(sample, curves)
-        at = np.flatnonzero(where)
-        part = found.take(at)
-        rows = sample.series.elements(at)
-        known = {name: _with(getattr(self, name), rows, getattr(part, name)) for name in ("age", "design", "raw")}
-        vars(found).update(known)  # where `cached_property` looks first
-        if sample.model.has_random_effects.any():
-            groups = sample.series_groups.elements(at)
-            vars(found)["own_fits"] = OwnFits(
-                sums=_with(self.own_fits.sums, groups, part.own_fits.sums),
-                coefficients=_with(self.own_fits.coefficients, groups, part.own_fits.coefficients),
-                rank=_with(self.own_fits.rank, groups, part.own_fits.rank),
-                residuals=_with(self.own_fits.residuals, rows, part.own_fits.residuals),
-            )
-        return found
+        return _Refitted(sample, curves, self, where) if where.any() else self
 
     @cached_property
     def design(self) -> Array:
@@ -53,13 +38,15 @@ class Residuals:
         series = self.sample.series
         columns = np.zeros((3, len(self.sample.readings)))
         columns[0] = 1
-        raw = columns[1:]
+        basis = self.curves.basis.T
         for path, at in PATHS.present(self.curves.path_code):
             rows = series.elements(at) if len(at) < len(series) else slice(None)
-            shape = np.repeat(self.curves.shape[at], series.sizes[at])
-            for k, column in enumerate(path.columns(self.age[rows], shape)):
-                raw[k, rows] = column
-        raw[0], raw[1] = orthonormal(raw, series.repeat(self.curves.basis.T))
+            own = Segments(series.sizes[at])
+            raw = path.columns(self.age[rows], own.repeat(self.curves.shape[at]) if path.shape else self.curves.shape)
+            if len(raw) == 1:
+                columns[1][rows] = (raw[0] - own.repeat(basis[0, at])) * own.repeat(basis[1, at])
+            elif raw:
+                columns[1][rows], columns[2][rows] = orthonormal(raw, own.repeat(basis[:, at]))
         return columns
 
     @cached_property
@@ -76,20 +63,23 @@ class Residuals:
     def sd(self) -> Array:
         """The standard deviation of a reading about its own unit's, lot's or series' path."""
         series = self.sample.series
-        variance = series.repeat(np.nan_to_num(self.curves.residual_variance))
+        variance = np.nan_to_num(self.curves.residual_variance)
+        sd = series.repeat(np.sqrt(variance + TINY_VARIANCE))
         growing = self.sample.model.has_growing_scatter
         if growing.any():
             at = series.elements(np.flatnonzero(growing))
             between = np.repeat(from_triangles(self.curves.between[growing]), series.sizes[growing], axis=-1)
-            variance[at] = dot(self.design[:, at], apply(between, self.design[:, at])) + 1e-4 * variance[at]
-        return np.sqrt(variance + TINY_VARIANCE)
+            least = np.repeat(1e-4 * variance[growing], series.sizes[growing])
+            sd[at] = np.sqrt(dot(self.design[:, at], apply(between, self.design[:, at])) + least + TINY_VARIANCE)
+        return sd
 
     @cached_property
     def marginal(self) -> Array:
         """From the population's mean path, taking a censored reading at its expected value."""
-        side = self.sample.readings.censoring * self.sample.series.repeat(self.sample.model.has_censored_likelihood)
-        if not side.any():
+        censored = self.sample.model.has_censored_likelihood
+        if not censored.any():
             return self.raw
+        side = self.sample.readings.censoring * self.sample.series.repeat(censored)
         beyond = -side * self.raw / self.sd
         hazard = np.exp(-beyond * beyond / 2 - special.log_ndtr(beyond)) / np.sqrt(2 * np.pi)
         return np.where(side != 0, side * self.sd * hazard, self.raw)
@@ -111,6 +101,45 @@ class Residuals:
     @cached_property
     def standardised(self) -> Array:
         return self.within / self.sd
+
+
+@dataclass(frozen=True)
+class _Refitted(Residuals):
+    """Each costly table is that of `earlier`, with the `changed` series worked out again."""
+
+    earlier: Residuals
+    changed: Array
+
+    def refitted(self, sample: Sample, curves: Curves, where: Array) -> Residuals:
+        return _Refitted(sample, curves, self.earlier, self.changed | where) if where.any() else self
+
+    @cached_property
+    def design(self) -> Array:
+        return _with(self.earlier.design, self._rows, self._part.design)
+
+    @cached_property
+    def raw(self) -> Array:
+        return _with(self.earlier.raw, self._rows, self._part.raw)
+
+    @cached_property
+    def own_fits(self) -> OwnFits:
+        earlier = self.earlier.own_fits
+        part = self._part.own_fits
+        groups = self.sample.series_groups.elements(np.flatnonzero(self.changed))
+        return OwnFits(
+            sums=_with(earlier.sums, groups, part.sums),
+            coefficients=_with(earlier.coefficients, groups, part.coefficients),
+            rank=_with(earlier.rank, groups, part.rank),
+            residuals=_with(earlier.residuals, self._rows, part.residuals),
+        )
+
+    @cached_property
+    def _part(self) -> Residuals:
+        return Residuals(self.sample, self.curves).take(np.flatnonzero(self.changed))
+
+    @cached_property
+    def _rows(self) -> Array:
+        return self.sample.series.elements(np.flatnonzero(self.changed))
 
 
 def _with(whole: Array, places: Array, part: Array) -> Array:

@@ -109,6 +109,13 @@ class Sample:
     def survey_sizes(self) -> Array:
         return np.bincount(self.survey_index)
 
+    @cached_property
+    def survey_examples(self) -> Array:
+        """One reading of each survey."""
+        rows = np.empty(self.facts.surveys.sum(), np.int64)
+        rows[self.survey_index] = np.arange(len(self.readings))
+        return rows
+
     def survey_means(self, values: Array) -> Array:
         """For each reading, the mean over its survey."""
         return (np.bincount(self.survey_index, values) / self.survey_sizes).take(self.survey_index)

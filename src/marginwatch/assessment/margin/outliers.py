@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from marginwatch.analysis.margin.batch.ranks import dense_rank
 from marginwatch.analysis.margin.judgement import first_exhausted
 from marginwatch.analysis.margin.results import Fits
 from marginwatch.analysis.margin.summary import Status
@@ -44,18 +46,17 @@ def find_outliers(fits: Fits, specs: Specifications, readings: ReadingTable, wan
     grows = fits.scatter_grows.copy()
     found = Outliers(grows, np.full((count, 3), np.nan), np.full(count, np.inf), {})
     wanted = wanted & (fits.status == Status.OK) & ~fits.one_age & ~fits.accelerated
-    label = np.where(fits.followed[readings.owner], readings.serial, readings.lot)
-    rows = np.flatnonzero(
-        wanted[readings.owner] & readings.representative & (readings.censoring == 0) & (label != NO_LABEL)
-    )
+    rows = np.flatnonzero(wanted[readings.owner] & readings.representative & (readings.censoring == 0))
+    label = np.where(fits.followed[readings.owner[rows]], readings.serial[rows], readings.lot[rows])
+    rows = rows[label != NO_LABEL]
     if not len(rows):
         return found
     owner = readings.owner[rows]
     age = readings.age[rows]
     value = readings.value[rows]
-    labels, code = np.unique(label[rows], return_inverse=True)
-    pairs, group = np.unique(owner.astype(np.int64) * len(labels) + code, return_inverse=True)
-    series = pairs // len(labels)
+    group = dense_rank(owner, pd.factorize(label[label != NO_LABEL], sort=True)[0])
+    series = np.empty(group.max() + 1, np.int64)
+    series[group] = owner
     scale = np.maximum(greatest(owner, np.abs(value), count), 1e-300)
     slopes = unit_slopes(series, group, age, (value - _mean_at(fits, owner, age)) / scale[owner])
     drifts = slopes.drifts.copy()
@@ -110,7 +111,8 @@ def _outlier_line(fit: Fits, slopes: UnitSlopes, at: int, scale: float, threshol
 
 def _mean_at(fits: Fits, owner: np.ndarray, age: np.ndarray) -> np.ndarray:
     """The fitted mean at each reading, from a table whose steps are shortest where paths bend most."""
-    present, row = np.unique(owner, return_inverse=True)
+    row = dense_rank(owner)
+    present = np.flatnonzero(np.bincount(owner))
     ages = fits.last_age[present, None] * np.linspace(0, 1, _STEPS + 1) ** 2
     means = fits.take(present).mean(ages)
     step = np.minimum((_STEPS * np.sqrt(age / fits.last_age[owner])).astype(int), _STEPS - 1)

@@ -22,6 +22,7 @@ class BalancedUnitPaths(UnitPaths):
 
     name = "balanced-unit-paths"
     replaces = (*UnitPaths.replaces, UnitPaths.name)
+    is_balanced = True
 
     def suits(self, counts: Counts) -> Array:
         return super().suits(counts) & counts.balanced & (counts.lots < FEWEST_LOTS)

@@ -59,6 +59,7 @@ class Model(ABC):
         has_random_effects: Each unit or lot has coefficients of its own.
         follows_units: Those groups are units, read more than once.
         has_own_rates: Each group has its own rate as well as its own level.
+        is_balanced: Every group is read once in every survey.
         has_growing_scatter: The variance of a reading is x'(between)x, and not a constant.
         has_censored_likelihood: It takes censored readings as they are. Models with random effects get them imputed.
         is_least_squares: With a declared path, its bound is the textbook one.
@@ -70,6 +71,7 @@ class Model(ABC):
     has_random_effects = False
     follows_units = False
     has_own_rates = False
+    is_balanced = False
     has_growing_scatter = False
     has_censored_likelihood = False
     is_least_squares = False

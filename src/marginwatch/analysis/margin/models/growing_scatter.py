@@ -29,8 +29,10 @@ class GrowingScatter(Model):
         counted = ~sample.readings.fixed_start
         n = series.sum(counted)
         # Surveys that stray from the path as a whole are not scatter.
-        strays = series.repeat(residuals.curves.lack_of_fit > 1)
-        scatter = residuals.marginal - sample.survey_means(residuals.marginal) * strays
+        scatter = residuals.marginal.copy()
+        if len(strays := np.flatnonzero(residuals.curves.lack_of_fit > 1)):
+            rows = series.elements(strays)
+            scatter[rows] -= sample.take(strays).survey_means(scatter[rows])
         size, progress = (
             (column - series.repeat(series.sum(column * counted) / n)) * counted
             for column in (np.abs(scatter), residuals.design[1])

@@ -51,8 +51,8 @@ def local_squares(histories: Histories) -> Array:
 def noise_at_most(histories: Histories, sisters: Segments) -> tuple[Array, Array]:
     """The noise variance if all sisters had one rate, and its degrees of freedom.
 
-    Units read twice leave no residuals, yet their changes cannot agree better than the noise allows. Both are zero where
-    residuals show the noise, and the degrees of freedom also where the sisters are too few.
+    Units read twice leave no residuals, yet their changes cannot agree better than the noise allows. Both are zero
+    where residuals show the noise, and the degrees of freedom also where the sisters are too few.
     """
     needed = sisters.repeat(sisters.sum(histories.runs.sizes - 2)) < FEW_DF
     if not needed.any():
