@@ -5,7 +5,7 @@ from scipy import special
 
 from marginwatch.analysis.columns import Array
 from marginwatch.analysis.margin import paths
-from marginwatch.analysis.margin.batch import search
+from marginwatch.analysis.margin.batch.mixtures import mixture_quantiles
 from marginwatch.analysis.margin.rates.losses import of_own_paths
 from marginwatch.analysis.margin.residuals import Residuals
 from marginwatch.analysis.margin.summary import Summary
@@ -61,7 +61,7 @@ def _for_survey_offsets(residuals: Residuals, level: Array) -> Array:
     weight = special.softmax(np.log(_OFFSET_PRIOR) - np.nan_to_num(deviance, neginf=0) / 2, axis=1)
     share = np.minimum(best.residual_variance / sample.series.sizes / best.covariance[:, 2], 1)[:, None]
     sd = np.sqrt(1 + np.nan_to_num(share) * (ratio / (1 + _SURVEY_OFFSETS**2) - 1))
-    return (search.mixture_quantiles(weight, 0 * sd, sd, 1 - level) / special.ndtri(1 - level)) ** 2
+    return (mixture_quantiles(weight, 0 * sd, sd, 1 - level) / special.ndtri(1 - level)) ** 2
 
 
 def _every_unit_p(residuals: Residuals) -> Array:

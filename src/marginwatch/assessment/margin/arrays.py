@@ -79,8 +79,8 @@ def _extreme(keep: np.ufunc, owner: np.ndarray, values: np.ndarray, count: int, 
         values = values[chosen]
     values = values.astype(float, copy=False)
     # Readings mostly come in long runs of one owner, and such a run is reduced far faster than its items one by one.
-    if _LONG_RUN * np.count_nonzero(owner[1:] != owner[:-1]) < len(owner):
-        runs = run_starts(owner)
+    runs = run_starts(owner)
+    if _LONG_RUN * len(runs) < len(owner):
         keep.at(found, owner[runs], keep.reduceat(values, runs))
     else:
         keep.at(found, owner, values)

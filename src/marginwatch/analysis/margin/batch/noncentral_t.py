@@ -58,7 +58,7 @@ def quantile(df: float, noncentrality: Array, chance: float) -> Array:
     found[~large] = special.nctdtrit(df, noncentrality[~large], chance)
     numerators = noncentrality[large, None] + _NODES
 
-    def excess(t: Array, _: Array | None = None) -> Array:
+    def excess(t: Array) -> Array:
         return (special.chdtrc(df, df * (numerators / t[:, None]) ** 2) * _WEIGHTS).sum(
             axis=1
         ) / _WEIGHTS.sum() - chance

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
 
 from marginwatch.analysis.columns import Array
 
@@ -17,11 +16,8 @@ _NARROWINGS = 3
 _TRIALS_AT_ONCE = 200
 
 
-def root(function: Callable[[Array, Array], Array], a: Array, b: Array, at_a: Array, at_b: Array) -> Array:
-    """The Illinois method, after a few halvings, for brackets whose ends differ in sign or coincide.
-
-    `function` is given the places, and a mask of the roots that are still moving. Only its values there are used.
-    """
+def root(function: Callable[[Array], Array], a: Array, b: Array, at_a: Array, at_b: Array) -> Array:
+    """The Illinois method, after a few halvings, for brackets whose ends differ in sign or coincide."""
     moving = np.ones(b.shape, bool)
     for step in range(_HALVINGS + _SECANTS):
         share = 0.5 if step < _HALVINGS else np.minimum(np.fmax(at_b / (at_b - at_a), 0), 1)
@@ -29,7 +25,7 @@ def root(function: Callable[[Array, Array], Array], a: Array, b: Array, at_a: Ar
         moving = np.abs(c - b) > _SETTLED * np.abs(b)
         if step == _HALVINGS + _SECANTS - 1 or not moving.any():
             break
-        at_c = function(c, moving)
+        at_c = function(c)
         straddles = (at_c <= 0) != (at_b <= 0)
         a = np.where(straddles, b, a)
         at_a = np.where(straddles, at_b, at_a if step < _HALVINGS else at_a / 2)
@@ -98,24 +94,3 @@ def furthest_within(offsets: Array, distances: Array, levels: Array) -> Array:
 def _least(values: Array) -> Array:
     """The first of the values that tie for least, so that rounding does not decide where nothing else does."""
     return np.argmax(values <= values.min(axis=1, keepdims=True) + 1e-7, axis=1)
-
-
-def mixture_quantiles(weight: Array, mean: Array, sd: Array, level: Array) -> Array:
-    """A quantile of each of many mixtures of normal distributions, each a row of `weight`, `mean` and `sd`."""
-    mean, sd = (np.where(weight > 1e-12, each, 1.0) for each in (mean, sd))
-
-    def excess(place: Array, wanted: Array) -> Array:
-        """The normal distribution is the costly part, so it is worked out only for the mixtures wanted."""
-        rows = slice(None) if wanted.all() else wanted.nonzero()[0]
-        found = np.zeros(len(place))
-        chances = special.ndtr((np.sinh(place[rows])[:, None] - mean[rows]) / sd[rows])
-        found[rows] = np.ascontiguousarray(weight[rows] * chances).sum(axis=1) - level[rows]
-        return found
-
-    # The quantile lies between those of its parts; a part of little weight must not stretch that bracket.
-    own = mean + special.ndtri(level)[:, None] * sd
-    counts = weight > 1e-3 * (1 - level)[:, None]
-    low = np.arcsinh(np.where(counts, own - 0.1 * sd, np.inf).min(axis=1))
-    high = np.arcsinh(np.where(counts, own + 0.1 * sd, -np.inf).max(axis=1))
-    every = np.ones(len(level), bool)
-    return np.sinh(root(excess, low, high, excess(low, every), excess(high, every)))

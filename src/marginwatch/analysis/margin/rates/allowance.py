@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from marginwatch.analysis.columns import Array
-from marginwatch.analysis.margin.batch import search
+from marginwatch.analysis.margin.batch.mixtures import mixture_quantiles
 from marginwatch.analysis.margin.bounds import Bounds
 from marginwatch.analysis.margin.curves import Curves
 from marginwatch.analysis.margin.inputs import Options
@@ -134,4 +134,4 @@ def _posterior_quantiles(posterior: Posterior, series: Array, progress: Array, z
     by_scale = extreme_loss(posterior.location, np.exp(posterior.log_scale_sd)) - centre
     variance = posterior.offset_variance[series] + (2 * posterior.covariance / step)[series] * by_location
     sd = np.sqrt(np.maximum(variance + by_location**2 + by_scale**2, 1e-24))
-    return search.mixture_quantiles(posterior.weight[series], centre, sd, level)
+    return mixture_quantiles(posterior.weight[series], centre, sd, level)
