@@ -1,7 +1,7 @@
 """Small tools for working on many parameters at once."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -30,6 +30,16 @@ def plain_repeating(values: np.ndarray) -> list[Any]:
     """As `plain`, for figures that often recur: each is one object, which makes a large fleet's document smaller."""
     codes, bits = pd.factorize(np.ascontiguousarray(values, float).view(np.int64).ravel())
     return np.array(plain(bits.view(float)), object)[codes].reshape(values.shape).tolist()
+
+
+def records(columns: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """A dictionary for each row. Filling copies of a blank one is quicker than letting each grow."""
+    blank = dict.fromkeys(columns)
+    rows = [blank.copy() for _ in next(iter(columns.values()))]
+    for key, column in columns.items():
+        for row, value in zip(rows, column, strict=True):
+            row[key] = value
+    return rows
 
 
 def texts(values: np.ndarray) -> list[str]:

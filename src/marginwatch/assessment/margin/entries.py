@@ -8,7 +8,7 @@ from marginwatch.analysis.margin.colours import CAUSE_NAMES, COLOUR_OF_CAUSE
 from marginwatch.analysis.margin.prediction import SOURCES
 from marginwatch.analysis.margin.vessel import vessel_factors
 from marginwatch.assessment.margin import wording
-from marginwatch.assessment.margin.arrays import DAYS_A_YEAR, iso_dates, numbers, plain, plain_repeating, texts
+from marginwatch.assessment.margin.arrays import DAYS_A_YEAR, iso_dates, numbers, plain, plain_repeating, records, texts
 from marginwatch.assessment.margin.cells import Cells
 from marginwatch.assessment.margin.inspection import Inspections, inspections
 from marginwatch.assessment.margin.state import CurrentState
@@ -25,8 +25,7 @@ def entries(
 ) -> list[ParameterEntry]:
     due = inspections(state, cells, zero_margins[0])
     columns = _columns(state, cells, zero_margins, due) | {"cells": _cells(state, cells, horizons)}
-    rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
-    found = cast(list[ParameterEntry], rows)
+    found = cast(list[ParameterEntry], records(columns))
     for index in np.flatnonzero(np.isfinite(due.samples_for_later)).tolist():
         found[index]["cells"][1]["samples_needed"] = int(due.samples_for_later[index])
     for index in state.timelines:
@@ -110,11 +109,11 @@ def _columns(
 
 
 def _track_records(state: CurrentState) -> list[Any]:
-    records = [note["track_record"] and dict(note["track_record"]) for note in state.population.notes]
+    found = [note["track_record"] and dict(note["track_record"]) for note in state.population.notes]
     measured = np.flatnonzero(state.measured)
     for index, record in zip(measured.tolist(), state.unit_records.take(measured).entries(), strict=True):
-        records[index] = record
-    return records
+        found[index] = record
+    return found
 
 
 def _shares(shares: np.ndarray) -> list[dict[str, float] | None]:
@@ -123,8 +122,8 @@ def _shares(shares: np.ndarray) -> list[dict[str, float] | None]:
     # The greatest share takes up the rounding, so that the six still add up to 1.
     greatest = np.arange(len(shares)), rounded.argmax(axis=1)
     rounded[greatest] = np.round(rounded[greatest] + 1 - rounded.sum(axis=1), _SHARE_DECIMALS)
-    rows = zip(plain_repeating(rounded), known.tolist(), strict=True)
-    return [dict(zip(SOURCES, row, strict=True)) if is_known else None for row, is_known in rows]
+    rows = zip(records(dict(zip(SOURCES, plain_repeating(rounded.T), strict=True))), known.tolist(), strict=True)
+    return [row if is_known else None for row, is_known in rows]
 
 
 def _cells(state: CurrentState, cells: Cells, horizons: tuple[float, ...]) -> list[list[ParameterCell]]:

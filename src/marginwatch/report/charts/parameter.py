@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import lru_cache
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from marginwatch.schemas.document.parameters import ParameterCell, ParameterEntr
 if TYPE_CHECKING:
     from marginwatch.assessment.margin.charts import Charts
 
+_HORIZON = itemgetter("horizon")
+_END = itemgetter(1)
 _PATHS = Layer("line", "faint", "One unit's path", series="paths")
 _MEAN = Layer("line", "fit", "Fitted mean", series="mean", clipped=True)
 _TODAY = Layer("moment", "reading", "Today", series="today")
@@ -85,8 +88,7 @@ def outline(entry: ParameterEntry, drawn: Drawn, as_of: str) -> Outline:
     accelerated = entry["model"] is not None and entry["model"].get("activation") is not None
     spans = _spans(entry, drawn, accelerated)
     cells = _present_life(entry, as_of)
-    layers = [_horizon(position, cell["horizon"]) for position, cell in enumerate(cells) if position]
-    layers += _limits(entry, spans[-1][1])
+    layers = [*_horizons(*map(_HORIZON, cells)), *_limits(entry, spans[-1][1])]
     layers.append(_band(entry["bound"], entry["coverage"], entry["confidence"], entry.get("population")))
     layers += [_PATHS, _MEAN] if drawn.shown == drawn.placed else [_MEAN]
     layers += [*_judgement(entry, cells, as_of), *_READINGS, _TODAY, *_moments(entry)]
@@ -140,7 +142,7 @@ def _spans(entry: ParameterEntry, drawn: Drawn, accelerated: bool) -> list[tuple
         outlook = min(fitted, 1.25 * max(zero, reached, estimate if estimate < 2 * zero else 0))
         if outlook > 0 and (outlook < 0.8 * whole or whole < zero < 4 * whole):
             spans.append(("To zero margin", outlook, True))
-    return sorted(spans, key=lambda span: span[1])
+    return sorted(spans, key=_END)
 
 
 def _replacements(entry: ParameterEntry) -> list[str]:
@@ -149,13 +151,18 @@ def _replacements(entry: ParameterEntry) -> list[str]:
 
 def _present_life(entry: ParameterEntry, as_of: str) -> list[ParameterCell]:
     """Once a replacement restarts the age, later horizons no longer lie along the chart's axis."""
-    if not (days := _replacements(entry)):
+    if "events" not in entry or not (days := _replacements(entry)):
         return entry["cells"]
     years = (np.datetime64(min(days)) - np.datetime64(as_of)).astype(int) / 365.25
     return [cell for cell in entry["cells"] if not cell["horizon"] or cell["horizon"] < years]
 
 
 # Cached layers are shared between parameters, so the page holds each only once.
+@lru_cache
+def _horizons(*years: float) -> list[Layer]:
+    return [_horizon(position, each) for position, each in enumerate(years) if position]
+
+
 @lru_cache
 def _horizon(position: int, years: float) -> Layer:
     return Layer("moment", "faint", f"+{years:g} y", optional=True, series=f"horizon {position}")
@@ -178,8 +185,11 @@ def _limit(key: str, value: float) -> tuple[Layer, Layer]:
 
 
 def _limits(entry: ParameterEntry, end: float) -> list[Layer]:
-    limits = {key: value for key, value in (("lower", entry["lower"]), ("upper", entry["upper"])) if value is not None}
-    layers = [layer for key, value in limits.items() for layer in _limit(key, value)]
+    lower = entry["lower"]
+    upper = entry["upper"]
+    layers = [] if lower is None else [*_limit("lower", lower)]
+    if upper is not None:
+        layers += _limit("upper", upper)
     for event in entry.get("events", ()):
         for limit in (event.get("lower"), event.get("upper")):
             if limit is not None and event["state"] == "planned" and event["age"] is not None and event["age"] < end:
@@ -187,7 +197,7 @@ def _limits(entry: ParameterEntry, end: float) -> list[Layer]:
                 layers.append(Layer("line", "limit", label, [event["age"], end], [limit, limit], dashed=True))
     if (initial := entry["iac"]) is not None:
         # Enough digits to tell it from the limit, however narrow the margin.
-        margin = min([abs(initial - value) for value in limits.values()], default=0)
+        margin = min([abs(initial - limit) for limit in (lower, upper) if limit is not None] or [0])
         digits = min(15, max(4, math.ceil(math.log10(abs(initial) / margin)) + 3)) if margin and initial else 4
         layers.append(Layer("level", "muted", f"Initial {number(initial, digits)}", y=[initial], dashed=True))
     return layers

@@ -1,6 +1,5 @@
 """Later readings against their forecast."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +7,7 @@ import numpy as np
 from scipy import special
 
 from marginwatch.analysis.columns import Columns
-from marginwatch.assessment.margin.arrays import greatest, least
-from marginwatch.assessment.margin.readings import ReadingTable
+from marginwatch.assessment.margin.arrays import greatest, least, records
 from marginwatch.assessment.margin.specifications import Specifications
 from marginwatch.assessment.margin.track_record.surveys import MOST_SURVEYS, Split
 from marginwatch.schemas.document.parameters import TrackRecord
@@ -54,8 +52,7 @@ class TrackRecords(Columns):
     """More readings were outside than chance allows, and in more than one survey."""
 
     def entries(self) -> list[TrackRecord | None]:
-        columns = {name: column.tolist() for name, column in self.columns().items()}
-        rows: Iterator[Any] = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        rows: list[Any] = records({name: column.tolist() for name, column in self.columns().items()})
         return [row if row["readings"] else None for row in rows]
 
 
@@ -120,16 +117,19 @@ def _misses(
 
     outside = excess > _TRIVIAL_SHARE_OF_MARGIN * np.abs(np.fmin(mean - lower, upper - mean))
     suspect = np.bincount(later.owner[outside], minlength=len(specs)) > 0
-    outside &= excess > 1.001 * _gauge_steps(split, suspect)[later.owner]
+    if suspect.any():
+        outside &= excess > 1.001 * _gauge_steps(split, suspect)[later.owner]
     return outside, outside & (excess > _FAR * np.where(below > above, width_below, width_above))
 
 
 def _gauge_steps(split: Split, wanted: np.ndarray) -> np.ndarray:
     """The least difference between two readings of each `wanted` parameter. One step of a coarse gauge is no miss."""
-    own = ReadingTable.concatenate([part.take(wanted[part.owner]) for part in (split.earlier, split.later)])
-    order = np.lexsort((own.value, own.owner))
-    owner = own.owner[order]
-    steps = np.diff(own.value[order])
+    parts = [(part, np.flatnonzero(wanted[part.owner])) for part in (split.earlier, split.later)]
+    owner = np.concatenate([part.owner[rows] for part, rows in parts])
+    value = np.concatenate([part.value[rows] for part, rows in parts])
+    order = np.lexsort((value, owner))
+    owner = owner[order]
+    steps = np.diff(value[order])
     return np.nan_to_num(least(owner[1:], steps, len(wanted), (steps > 0) & (np.diff(owner) == 0)))
 
 
