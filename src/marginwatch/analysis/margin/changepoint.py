@@ -76,9 +76,8 @@ def _knee_ages(residuals: Residuals) -> tuple[Array, Array]:
     before = surveys.max(np.where(age < 1, age, -np.inf))
     # One reading alone is an outlier; it takes two to make a knee.
     two_before = surveys.max(np.where(age < surveys.repeat(before), age, -np.inf))
-    latest = np.minimum(
-        np.where(surveys.sum((age == 1) * sample.survey_sizes) >= 2, before, two_before), first + _LATEST * (1 - first)
-    )
+    at_last_age = surveys.sum((age == 1) * sample.survey_sizes)
+    latest = np.minimum(np.where(at_last_age >= 2, before, two_before), first + _LATEST * (1 - first))
     latest = np.where(latest > first, latest, np.nan)
     return np.minimum(first + _EARLIEST * (1 - first), latest), latest
 

@@ -130,9 +130,11 @@ class Fitted(NamedTuple):
     censored: int
     logarithmic: bool
     skewed_rates: bool
+    accelerated: bool
     acceleration: str
-    activation: float | None
-    use_stress: float | None
+    activation: float
+    use_stress: float
+    """0 without acceleration, like `activation`: no NaN equals another, so it would make every fit unique."""
     bound: str
     coverage: float
     confidence: float
@@ -148,9 +150,10 @@ def what_was_fitted(summary: Summary, options: Options, paths: list[tuple[str, .
         "censored": summary.censored,
         "logarithmic": summary.logarithmic,
         "skewed_rates": summary.rate_allowance.any(axis=1),
+        "accelerated": accelerated,
         "acceleration": options.acceleration,
-        "activation": np.where(accelerated, summary.activation.astype(object), None),
-        "use_stress": np.where(accelerated, options.use_stress.astype(object), None),
+        "activation": np.where(accelerated, summary.activation, 0),
+        "use_stress": np.where(accelerated, options.use_stress, 0),
         "bound": options.bound,
         "coverage": options.coverage,
         "confidence": options.confidence,
@@ -175,7 +178,7 @@ def describe(fit: Fitted) -> str:
         text += f", from {fit.lots} lots{'' if model.has_random_effects else ' pooled'}"
     if fit.censored:
         text += f", {fit.censored:,} beyond a limit of detection"
-    if fit.activation is not None:
+    if fit.accelerated:
         law = (
             "Arrhenius law, {:.3g} eV, to {:g} °C"
             if fit.acceleration == "arrhenius"

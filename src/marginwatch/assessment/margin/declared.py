@@ -26,14 +26,14 @@ def declarations(fits: Fits, start: np.ndarray, zero_margin: np.ndarray) -> dict
     ]
     ages = np.tile(zero_margin[at], (3, 1))
     ages[in_doubt] = Fits.concatenate(variants).crossings(start=np.tile(start[at], (3, 1))[in_doubt]).bound
-    by_path, by_scatter, by_both = ages
-    by_both = np.where(in_doubt[2], by_both, by_path)
+    by_path, by_scatter = ages[:2]
+    by_both = np.where(in_doubt[2], ages[2], by_path)
 
     def gains(later: float, earlier: float, last: float) -> bool:
         return last + _WORTH_SAYING * max(earlier - last, 0) < later < np.inf
 
     found: dict[int, list[Declaration]] = {}
-    columns = (at, zero_margin[at], part.last_age, by_path, by_scatter, by_both)
+    columns: tuple[np.ndarray, ...] = (at, zero_margin[at], part.last_age, by_path, by_scatter, by_both)
     for index, now, last, with_path, with_scatter, with_both in zip(*(each.tolist() for each in columns), strict=True):
         name = fits.path(index)
         tried = [({"scatter": "normal"}, with_scatter, now)]

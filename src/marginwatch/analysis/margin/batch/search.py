@@ -9,7 +9,7 @@ from marginwatch.analysis.columns import Array
 _HALVINGS = 3
 _SECANTS = 9
 _SETTLED = 1e-13
-"""A root is left alone once a step moves it by less than this share."""
+"""A root is left alone once a step moves it by less than this share of itself, and of its first bracket."""
 _GRID = np.linspace(0, 1, 9)
 _CLOSER = np.array([-2, -1, 1, 2]) / 3
 _NARROWINGS = 3
@@ -19,10 +19,12 @@ _TRIALS_AT_ONCE = 200
 def root(function: Callable[[Array], Array], a: Array, b: Array, at_a: Array, at_b: Array) -> Array:
     """The Illinois method, after a few halvings, for brackets whose ends differ in sign or coincide."""
     moving = np.ones(b.shape, bool)
+    width = np.abs(a - b)
     for step in range(_HALVINGS + _SECANTS):
         share = 0.5 if step < _HALVINGS else np.minimum(np.fmax(at_b / (at_b - at_a), 0), 1)
-        c = np.where(moving, b + share * (a - b), b)
-        moving = np.abs(c - b) > _SETTLED * np.abs(b)
+        move = np.where(moving, share * (a - b), 0)
+        c = b + move
+        moving = np.abs(move) > _SETTLED * np.minimum(np.abs(b), width)
         if step == _HALVINGS + _SECANTS - 1 or not moving.any():
             break
         at_c = function(c)

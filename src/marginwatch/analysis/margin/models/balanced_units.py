@@ -46,11 +46,11 @@ class BalancedUnitPaths(UnitPaths):
         # The likelihood splits into one term for each principal axis of the coefficients' spread.
         seen = matrices.eigenvalues(observed)
         true_spread = np.maximum(seen - noise / surveys, 0)
-        total = (squares + surveys * between_df * sum(seen)) / sample.series.sizes + TINY_VARIANCE
-        scatter = steadied_noise(np.where(df >= 1, squares / df, LEAST_SCATTER * total), sum(true_spread))
+        total = (squares + surveys * between_df * seen.sum(axis=0)) / sample.series.sizes + TINY_VARIANCE
+        scatter = steadied_noise(np.where(df >= 1, squares / df, LEAST_SCATTER * total), true_spread.sum(axis=0))
         widening = 1 + surveys * true_spread / scatter
-        distance = surveys * between_df * sum(seen / widening)
-        deviance = sample.series.sizes * np.log(scatter) + units.sizes * sum(np.log(widening))
+        distance = surveys * between_df * (seen / widening).sum(axis=0)
+        deviance = sample.series.sizes * np.log(scatter) + units.sizes * np.log(widening).sum(axis=0)
         return Estimate(
             coefficients=mean,
             covariance=observed / units.sizes + matrices.identity(terms) * (noise * (ratio - 1) / sample.series.sizes),

@@ -21,7 +21,7 @@ class UnitLevels(RandomCoefficients):
 class UnitPaths(RandomCoefficients):
     name = "unit-paths"
     description = "{readings} of {units} followed over time, each with its own path"
-    replaces = ("least-squares", "censored", "unit-levels")
+    replaces: tuple[str, ...] = ("least-squares", "censored", "unit-levels")
     follows_units = True
     has_own_rates = True
     random_terms = 3
