@@ -173,3 +173,27 @@ def test_any_readings_give_ordered_answers_or_none(rows, limits, confidence):
 def test_senseless_arguments_are_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_units_that_share_the_filters_variances_get_what_each_gets_alone():
+    """Neighbours have the same intervals and weights, or differ in just one of them or in their number."""
+    random = np.random.default_rng(0)
+    schedules = [
+        ([0, 1, 2, 3], [1, 1, 1, 1]),
+        ([5, 6, 7, 8], [1, 1, 1, 1]),
+        ([0, 1, 2, 4], [1, 1, 1, 1]),
+        ([0, 2, 3, 4], [1, 1, 1, 1]),
+        ([0, 1, 2, 3], [2, 1, 1, 1]),
+        ([0, 1, 2], [1, 1, 1]),
+        ([0, 1], [1, 1]),
+    ]
+    ages, weights = zip(*(schedules[k] for k in random.integers(0, 7, 500).repeat(3)), strict=True)
+    runs = Segments(np.array(list(map(len, ages))))
+    weight = np.concatenate(weights)
+    histories = Histories(runs, np.concatenate(ages) * 1.0, random.normal(size=len(weight)))
+    together = vars(kalman_filter(runs, histories.interval, histories.value, weight, MODELS))
+    for unit in np.arange(len(runs))[:, None]:
+        one = histories.take(unit)
+        alone = kalman_filter(one.runs, one.interval, one.value, weight[runs.elements(unit)], MODELS)
+        for name, column in vars(alone).items():
+            assert np.array_equal(together[name][:, unit], column), name
