@@ -7,12 +7,11 @@ for the standard deviation, times a smooth factor of their ratio. That factor is
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial import chebyshev, hermite_e
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from marginwatch.analysis.columns import Array
 from marginwatch.analysis.margin import tolerance
-from marginwatch.analysis.margin.batch import search
 
 _ANGLES = chebyshev.chebpts1(14)
 _ROOTS = chebyshev.chebpts1(8)
@@ -20,7 +19,9 @@ _FEW_DF = 8.0
 """With fewer degrees of freedom the factor is computed; with more, interpolated in 1 / sqrt(df)."""
 _MANY_DF = 2000.0
 _LEAST_T = 0.25
-_NODES, _WEIGHTS = hermite_e.hermegauss(12)
+_LARGE = 100
+"""A noncentrality, over the root of the degrees of freedom."""
+_NEWTON_STEPS = 2
 
 
 def student_t(df: Array, confidence: Array | float) -> Array:
@@ -48,23 +49,20 @@ def exact_factor(series: Array, for_mean: Array, for_sd: Array) -> Array:
 
 
 def quantile(df: float, noncentrality: Array, chance: float) -> Array:
-    """That of the noncentral t. SciPy's takes time in proportion to the noncentrality, so a large one is done here.
+    """That of the noncentral t. SciPy's search for it is slow at a large noncentrality, where it is hardly needed.
 
-    With T = (noncentrality + Z) / S, the chance that T <= t is the mean over Z of a chi-square tail. Where the
-    noncentrality dwarfs Z, that tail is nearly straight in Z, and Gauss-Hermite quadrature is exact to rounding.
+    T = (noncentrality + Z) / S is then all but noncentrality / S, whose quantile and density come from the chi-square.
+    Newton's steps from there gain four digits each.
     """
-    large = noncentrality > 2 * _NODES.max() + 5 * np.sqrt(df)
+    large = noncentrality > _LARGE * np.sqrt(df)
     found = np.empty(len(noncentrality))
     found[~large] = special.nctdtrit(df, noncentrality[~large], chance)
-    numerators = noncentrality[large, None] + _NODES
-
-    def excess(t: Array) -> Array:
-        return (special.chdtrc(df, df * (numerators / t[:, None]) ** 2) * _WEIGHTS).sum(
-            axis=1
-        ) / _WEIGHTS.sum() - chance
-
-    low, high = numerators[:, [0, -1]].T * np.sqrt(tolerance.variance_limit(np.array(df), chance))
-    found[large] = search.root(excess, low, high, excess(low), excess(high))
+    half_chi_square = special.chdtri(df, chance) / 2
+    t = noncentrality[large] * np.sqrt(df / 2 / half_chi_square)
+    density = 2 * np.exp(df / 2 * np.log(half_chi_square) - half_chi_square - special.gammaln(df / 2)) / t
+    for _ in range(_NEWTON_STEPS):
+        t -= (special.nctdtr(df, noncentrality[large], t) - chance) / density
+    found[large] = t
     return found
 
 
@@ -76,7 +74,7 @@ def _at_df(df: float, confidence: float) -> Array:
     se_mean = np.tan(angle) * for_sd / student_t(np.array(df), confidence)
     allowance = se_mean * quantile(df, 1 / se_mean, confidence) - 1
     ratio = allowance * np.cos(angle) / for_sd
-    # Should the noncentral t fail, the mean is all but known; the root sum of squares is then exact.
+    # The noncentral t fails where the mean is all but known; the root sum of squares is then exact.
     return chebyshev.chebfit(_ANGLES, np.where(np.isfinite(ratio), ratio, 1), len(_ANGLES) - 1)
 
 
