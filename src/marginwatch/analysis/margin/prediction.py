@@ -9,7 +9,8 @@ from scipy import special
 from marginwatch.analysis.columns import Array, Columns
 from marginwatch.analysis.margin.batch import search
 from marginwatch.analysis.margin.batch.matrices import quadratic_form
-from marginwatch.analysis.margin.bounds import LOWER, UPPER, Bounds, Envelope
+from marginwatch.analysis.margin.bounds import LOWER, UPPER, Bounds
+from marginwatch.analysis.margin.envelope import Envelope
 from marginwatch.analysis.margin.significance import TINY_VARIANCE
 
 SOURCES = ("population", "ageing", "measurement", "inference", "extrapolation", "knowledge")
@@ -57,14 +58,14 @@ class Crossings(Columns):
 
 
 def band(bounds: Bounds, ages: Array) -> Band:
-    found = bounds.at(ages)
+    found = Envelope(bounds, ages)
     return Band(found.mean, found.bound(LOWER), found.bound(UPPER))
 
 
 def predict(bounds: Bounds, ages: Array, lower: Array, upper: Array) -> Prediction:
     summary = bounds.summary
     best = bounds.best
-    found = bounds.at(ages)
+    found = Envelope(bounds, ages)
     derivative = summary.derivative(found.mean)
     before = np.maximum(ages - _RATE_STEP * best.span[:, None], 0)
     after = np.maximum(ages, 0) + _RATE_STEP * best.span[:, None]
@@ -152,13 +153,13 @@ def crossings(bounds: Bounds, lower: Array, upper: Array, start: Array) -> Cross
     grid = np.hstack([start[:, None] + _WITHIN * (last - start[:, None]), last + _BEYOND * bounds.best.span[:, None]])
     grid = np.asfortranarray(grid)
     thresholds = (lower[:, None], upper[:, None])
-    on_grid = bounds.at(grid)
+    on_grid = Envelope(bounds, grid)
     best = bounds.of_best_curves()
     bound = _first_without(
-        lambda ages: room(bounds.at(ages).bound, *thresholds), grid, room(on_grid.bound, *thresholds)
+        lambda ages: room(Envelope(bounds, ages).bound, *thresholds), grid, room(on_grid.bound, *thresholds)
     )
     estimate = _first_without(
-        lambda ages: room(best.at(ages).estimate, *thresholds), grid, room(on_grid.estimate, *thresholds)
+        lambda ages: room(Envelope(best, ages).estimate, *thresholds), grid, room(on_grid.estimate, *thresholds)
     )
     return Crossings(np.minimum(bound, estimate), estimate)
 

@@ -19,6 +19,7 @@ from marginwatch.analysis.margin.batch.segments import Segments
 from marginwatch.analysis.margin.bounds import Bounds
 from marginwatch.analysis.margin.coefficients import FittedModel, fitted_model
 from marginwatch.analysis.margin.curves import Curves
+from marginwatch.analysis.margin.envelope import Envelope
 from marginwatch.analysis.margin.inputs import Options, options_of
 from marginwatch.analysis.margin.models.registry import MODELS
 from marginwatch.analysis.margin.prediction import Band, Crossings, Prediction
@@ -214,7 +215,7 @@ class Fits:
             """Whether the series `at` would be clear with each of so many further units, [series, k]."""
             rows = at.repeat(more.shape[1])
             with np.errstate(all="ignore"):
-                found = self.take(rows)._bounds(more.ravel()).at(grid[rows])
+                found = Envelope(self.take(rows)._bounds(more.ravel()), grid[rows])
                 return prediction.room(found.bound, low[rows], high[rows]).reshape(more.shape) > 0
 
         at = np.flatnonzero((self.status == Status.OK) & np.isfinite(grid[:, 0]))

@@ -18,7 +18,7 @@ from marginwatch.analysis.margin.significance import TINY_VARIANCE
 
 
 class BalancedUnitPaths(UnitPaths):
-    """It gives the numbers of `UnitPaths`, in a fraction of the time."""
+    """It gives the numbers of `UnitPaths`, in a fraction of the time. A model that replaces one must name both."""
 
     name = "balanced-unit-paths"
     replaces = (*UnitPaths.replaces, UnitPaths.name)

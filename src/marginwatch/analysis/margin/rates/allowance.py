@@ -15,6 +15,7 @@ from marginwatch.analysis.columns import Array
 from marginwatch.analysis.margin.batch.mixtures import mixture_quantiles
 from marginwatch.analysis.margin.bounds import Bounds
 from marginwatch.analysis.margin.curves import Curves
+from marginwatch.analysis.margin.envelope import Envelope
 from marginwatch.analysis.margin.inputs import Options
 from marginwatch.analysis.margin.rates import losses
 from marginwatch.analysis.margin.rates.posterior import LOGNORMAL_PRIOR, Posterior, posteriors
@@ -91,7 +92,7 @@ def _allowances(
         start, end = best.mean(best.ends).T
         ages = best.span[:, None] * RATE_AGES
         progress = np.maximum((best.mean(ages) - start[:, None]) / (end - start)[:, None], 1e-3)
-        found = Bounds(replace(summary, curves=np.ones(len(best), int)), options, best).at(ages)
+        found = Envelope(Bounds(replace(summary, curves=np.ones(len(best), int)), options, best), ages)
         normal = np.array([found.distance_ahead, z * found.sd]) / np.abs(end - start)[:, None]
         # At the ages measured, readings that show no sign of differing rates are believed: else doubt alone would turn
         # many a sound series red today. A small difference grows with age, so by twice the age it counts in full.
