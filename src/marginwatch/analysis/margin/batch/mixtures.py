@@ -6,7 +6,7 @@ from scipy import special
 from marginwatch.analysis.columns import Array
 from marginwatch.analysis.margin.batch import search
 
-_MOST_STEPS = 6
+_MOST_STEPS = 3
 _LAST_STEP = 1e-4
 """In standard deviations of the narrowest part. Halley's method leaves an error of about the cube of its step."""
 _ROUNDING = 1e-13
@@ -15,7 +15,7 @@ _ROUNDING = 1e-13
 def mixture_quantiles(weight: Array, mean: Array, sd: Array, level: Array) -> Array:
     """A quantile of each mixture, whose parts are a row of `weight`, `mean` and `sd`.
 
-    The normal distribution is the costly part, so Halley's method is tried first, which mostly takes three steps.
+    The normal distribution is the costly part, so a few of Halley's steps are tried first, which settle most.
     Mixtures that it does not settle, and those with a part as narrow as rounding, are searched within a bracket.
     """
     weight = np.ascontiguousarray(weight)
