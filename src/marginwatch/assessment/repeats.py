@@ -48,6 +48,8 @@ def conflicts(rows: pd.DataFrame) -> list[Conflict]:
     where = [name for name in MEASUREMENTS.identity if name not in ("value", "censored")]
     suspects = suspects.assign(place=_hashes(MEASUREMENTS, suspects, where))
     suspects = suspects[suspects["place"].duplicated(keep=False)]
+    if suspects.empty:
+        return []
     by_place = suspects.groupby("place")
     suspects = suspects[(by_place["load_id"].transform("nunique") > 1) & (by_place["date"].transform("nunique") < 2)]
     found: list[Conflict] = []
