@@ -63,7 +63,7 @@ def test_a_kill_a_full_disk_and_a_stuck_prefect_lose_nothing_and_a_false_heartbe
 
 def test_the_audit_notices_damage(tmp_path):
     damage = {
-        "INSERT INTO core_measurements FROM core_measurements LIMIT 1": "readings stored",
+        "INSERT INTO core_plain_measurements FROM core_plain_measurements LIMIT 1": "readings stored",
         "DELETE FROM out_parameter_cells WHERE horizon = 5": "cells",
         "DELETE FROM out_alerts": "but raised",
     }

@@ -60,7 +60,7 @@ def test_saving_again_replaces_and_history_keeps_the_old_rows(tmp_path):
     run(w)
     drop(w, "a.csv", survey(units=5, seed=2))
     assert count(run(w)) == 20
-    assert len(everything_stored(w)["core_measurements"]) == 44
+    assert len(everything_stored(w)["core_plain_measurements"]) == 44
     drop(w, "a.csv", survey())
     assert count(run(w)) == 24
     (w / "inbox" / "a.csv").unlink()

@@ -99,7 +99,7 @@ def test_every_assessment_recomputes_from_the_store_alone(storied, tmp_path):
     for number in (1, 2, 3, 4):
         assert cli("recompute", tmp_path, "--assessment", number, "--json").json["differences"] == []
     with duckdb.connect(tmp_path / "marginwatch.duckdb") as connection:
-        connection.execute("UPDATE core_measurements SET value = value + 0.001 WHERE line = 20")
+        connection.execute("UPDATE core_plain_measurements SET value = value + 0.001 WHERE line = 20")
     assert cli("recompute", tmp_path).exit_code == 1
 
 

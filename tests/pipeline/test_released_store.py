@@ -2,6 +2,7 @@
 
 import lzma
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import duckdb
@@ -9,6 +10,7 @@ import pytest
 
 from marginwatch.store import database, migrations
 from marginwatch.workspace import WorkspacePaths
+from tests.pipeline.test_store import describe
 from tests.support import cli, run
 
 RELEASED = Path(__file__).with_name("release-0.2.0")
@@ -52,6 +54,27 @@ def test_migration_keeps_every_row_and_gives_the_tables_of_a_new_store(old):
     (backup,) = (old / "backups").iterdir()
     assert database.format_version(backup) == 1
     assert database.format_version(old / "marginwatch.duckdb") == migrations.present_version()
+
+
+def test_a_store_of_format_2_keeps_every_field_of_its_readings(old, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(migrations, "MIGRATIONS", migrations.MIGRATIONS[:1])
+        with database.connect(WorkspacePaths(old), write=True) as connection:
+            assert describe(connection) == Path(__file__).with_name("format-2.txt").read_text()
+            connection.execute("""
+                UPDATE core_measurements SET sheet = 'Walls', lot = 'L' || line, built = '2001-02-03', defective = true,
+                    censored = 'below', temperature = 20, load = 30, lower = 1, upper = 99, initial = 9.5
+                WHERE line % 3 = 0""")
+            tables = columns(connection)
+            del tables["meta"]
+            before = rows(connection, tables)
+    assert database.format_version(old / "marginwatch.duckdb") == 2
+    with database.connect(WorkspacePaths(old)) as connection:
+        assert rows(connection, tables) == before
+        days = "SELECT load_id, subsystem, parameter, date FROM core_reading_days NATURAL JOIN core_parameters"
+        plainly = "SELECT DISTINCT load_id, subsystem, parameter, date::DATE FROM core_measurements"
+        assert Counter(connection.execute(days).fetchall()) == Counter(connection.execute(plainly).fetchall())
+        assert connection.execute("SELECT count(DISTINCT stamp) = count(*) FROM core_fields").fetchall() == [(True,)]
 
 
 def test_its_assessments_can_be_read_explained_compared_and_exported(old):

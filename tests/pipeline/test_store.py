@@ -60,7 +60,7 @@ def test_a_migration_backs_up_first(w, monkeypatch):
 
 def test_a_failed_migration_changes_nothing(w, monkeypatch):
     def half_done(connection):
-        connection.execute("DELETE FROM core_measurements")
+        connection.execute("DELETE FROM core_plain_measurements")
         raise OSError("no space left")
 
     with monkeypatch.context() as patch:

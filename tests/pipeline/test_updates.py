@@ -148,12 +148,30 @@ def test_files_that_disagree_are_told_of_in_every_run(watcher):
     assert watcher.document["quality"]["conflict_count"] == 1
 
 
+def test_a_restored_store_that_gives_the_same_ids_to_other_rows_is_fetched_again(watcher, tmp_path_factory):
+    w = watcher.directory
+    backup = tmp_path_factory.mktemp("backup") / "copy.duckdb"
+    assert cli("backup", w, "--to", backup).exit_code == 0
+    drop(w, "new.csv", f"{HEADER}\nb,19,9.0,U0\n")
+    assert watcher.update() == ("b", 1)
+
+    assert cli("restore", w, "--from", backup).exit_code == 0
+    drop(w, "new.csv", f"{HEADER}\nb,19,5.9,U0\n")
+    assert watcher.update() == ("b", 1)
+    assert watcher.cause("b") == "observed"
+
+    for line in (2, 3):
+        assert cli("restore", w, "--from", backup).exit_code == 0
+        assert cli("retract", w, "all.csv", "--line", line, "--reason", "A slip").exit_code == 0
+        assert watcher.update() == ("ab", 1)
+
+
 def test_a_cache_from_another_store_or_a_damaged_one_is_not_believed(watcher):
     watcher.paths.database.unlink()
     content = (watcher.paths.inbox / "all.csv").read_text()
     first_of_b = walls("b").splitlines()[6]
     drop(watcher.directory, "all.csv", content.replace(first_of_b, "b,5,5.9,U0"))
-    assert watcher.update() == ("b", 1)
+    assert watcher.update() == ("abcd", 1)
     assert watcher.cause("b") == "observed"
 
     (entry,) = watcher.paths.cache.rglob("*.bin")

@@ -1,7 +1,7 @@
 """Typed and rejected rows, in and out of the store."""
 
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Sequence
+from contextlib import nullcontext
 from datetime import date
 from typing import Any
 
@@ -13,21 +13,32 @@ from duckdb import DuckDBPyConnection
 
 from marginwatch.assessment.tables import ParameterKey
 from marginwatch.schemas.kinds import KINDS, MEASUREMENTS
+from marginwatch.store import arrivals, parameter_ids
 from marginwatch.store.loads import Load
-from marginwatch.store.sql import among, bound, insert, records
+from marginwatch.store.parameter_ids import KEY, measurements_of
+from marginwatch.store.sql import among, insert, records
+from marginwatch.store.tables import PLAIN_FIELDS
 
-_KEY = ("subsystem", "parameter")
 _FETCH_ROWS = 500_000
+_NAMED_DAYS = "core_reading_days JOIN core_parameters USING (parameter_id)"
 
 
 def add_rows(connection: DuckDBPyConnection, kind: str, rows: pd.DataFrame, first_load_id: int) -> None:
     """Store a batch's rows. Its file number i is the load `first_load_id` + i."""
     columns = ["sheet", "line", *(field.name for field in KINDS[kind].fields)]
     table = _with_load_ids(rows, columns, first_load_id)
-    insert(connection, f"core_{kind}", table.append_column("row_id", [np.arange(len(rows), dtype=np.int32)]))
-    last_load_id = first_load_id + int(rows["file"].max())
     filled = [name for name in table.column_names if name in columns]
-    connection.execute("INSERT INTO core_fields VALUES (?, ?, ?, ?)", [kind, first_load_id, last_load_id, filled])
+    table = table.append_column("row_id", [np.arange(len(rows), dtype=np.int32)])
+    if kind == MEASUREMENTS.name:
+        table = table.drop_columns(list(KEY)).append_column("parameter_id", [parameter_ids.assign(connection, rows)])
+        is_plain = set(filled) <= {"line", *KEY, *PLAIN_FIELDS}
+        insert(connection, "core_plain_measurements" if is_plain else "core_full_measurements", table)
+        arrivals.add(connection, table)
+    else:
+        insert(connection, f"core_{kind}", table)
+    last_load_id = first_load_id + int(rows["file"].max())
+    values = [kind, first_load_id, last_load_id, filled]
+    connection.execute("INSERT INTO core_fields VALUES (?, ?, ?, ?, uuid())", values)
 
 
 def add_rejected(connection: DuckDBPyConnection, rejected: pd.DataFrame, first_load_id: int) -> None:
@@ -54,14 +65,12 @@ def read_rows(
         [kind],
     ).fetchall()
     # Likewise a parameter's place among those wanted is cheaper to fetch than its two names.
-    known = {"line", *(() if parameters is None else _KEY)}
+    known = {"line", *(() if parameters is None else KEY)}
     columns = ["load_id", "row_id", "line", *sorted(f'"{name}"' for (name,) in filled if name not in known)]
-    with _narrowed(connection, parameters) as joined:
+    with nullcontext(f"core_{kind}") if parameters is None else measurements_of(connection, parameters) as source:
         ending = f"ORDER BY load_id DESC, row_id DESC LIMIT {int(latest)}" if latest else ""
-        listed = ", ".join(columns + (["place"] if joined else []))
-        table = _fetch_compactly(
-            connection, f"SELECT {listed} FROM core_{kind} {joined} WHERE load_id IN {ids} {ending}"
-        )
+        listed = ", ".join(columns if parameters is None else [*columns, "place"])
+        table = _fetch_compactly(connection, f"SELECT {listed} FROM {source} WHERE load_id IN {ids} {ending}")
 
     place = _places(table["load_id"].to_numpy(), table["row_id"].to_numpy())
     retracted = connection.execute(
@@ -73,7 +82,7 @@ def read_rows(
     found = table.drop_columns("row_id").to_pandas(split_blocks=True)
     if parameters is not None:
         places = found.pop("place").to_numpy()
-        for part, name in enumerate(_KEY):
+        for part, name in enumerate(KEY):
             found[name] = pd.Categorical(pd.Series([key[part] for key in parameters], dtype="str")).take(places)
     return _with_origin(KINDS[kind].complete(found, read_only=True), loads)
 
@@ -81,15 +90,31 @@ def read_rows(
 def reading_digests(
     connection: DuckDBPyConnection, loads: Sequence[Load], revision: int, as_of: date
 ) -> dict[ParameterKey, str | None]:
-    """A digest of each parameter's rows in `read_rows`, without fetching them. None if one is dated after `as_of`."""
-    fields = ", ".join(f'"{field.name}"' for field in MEASUREMENTS.fields if field.name not in _KEY)
+    """A digest of each parameter's rows in `read_rows`, without reading them. None if one is dated after `as_of`.
+
+    A stored row never changes, so it is enough to name the parameter's loads and the rows retracted from them. Ids
+    alone would not do, as a store that is restored or made anew gives them out again. A batch's stamp is random.
+    """
+    ids = among([load.id for load in loads])
     query = f"""
-        SELECT subsystem, parameter, CASE WHEN max(date) >= $2 + 1 THEN NULL
-            ELSE sum(hash(hash(load_id, row_id, received, {fields})))::VARCHAR END
-        FROM core_measurements
-        JOIN (FROM raw_loads SELECT id AS load_id, least(received, $2) AS received) USING (load_id)
-        ANTI JOIN (FROM core_retractions WHERE kind = 'measurements' AND revision <= $1) USING (load_id, row_id)
-        WHERE load_id IN {among([load.id for load in loads])} GROUP BY subsystem, parameter"""
+        WITH retracted AS (
+            SELECT DISTINCT load_id, row_id FROM core_retractions WHERE kind = 'measurements' AND revision <= $1
+        ), stamped AS (
+            SELECT id AS load_id, hash(stamp, id, least(received, $2)) AS origin FROM raw_loads
+            JOIN core_fields ON kind = 'measurements' AND id BETWEEN first_load_id AND last_load_id WHERE id IN {ids}
+        ), parts AS (
+            SELECT DISTINCT parameter_id, load_id, -1 AS row_id FROM core_reading_days
+            UNION ALL
+            SELECT parameter_id, load_id, row_id FROM core_all_measurements JOIN retracted USING (load_id, row_id)
+        ), dated_later AS (
+            SELECT parameter_id FROM core_all_measurements ANTI JOIN retracted USING (load_id, row_id)
+            WHERE date >= $2 + 1 AND load_id IN {ids}
+        )
+        SELECT subsystem, parameter, CASE WHEN parameter_id NOT IN (FROM dated_later) THEN digest::VARCHAR END
+        FROM core_parameters JOIN (
+            SELECT parameter_id, sum(hash(hash(origin, row_id))) AS digest
+            FROM parts JOIN stamped USING (load_id) GROUP BY parameter_id
+        ) USING (parameter_id)"""
     found = connection.execute(query, [revision, as_of]).fetchall()
     return {(subsystem, name): digest for subsystem, name, digest in found}
 
@@ -100,8 +125,8 @@ def readings_view(connection: DuckDBPyConnection) -> pd.DataFrame:
 
 def loads_with(connection: DuckDBPyConnection, parameters: Collection[ParameterKey]) -> set[int]:
     """The loads that hold readings of any of `parameters`."""
-    with _narrowed(connection, parameters) as joined:
-        found = connection.execute(f"SELECT DISTINCT load_id FROM core_measurements {joined}").fetchall()
+    with measurements_of(connection, parameters) as source:
+        found = connection.execute(f"SELECT DISTINCT load_id FROM {source}").fetchall()
     return {load_id for (load_id,) in found}
 
 
@@ -109,10 +134,11 @@ def subjects(connection: DuckDBPyConnection, ids: Sequence[int]) -> list[dict[st
     """Each load_id, subsystem and parameter (None for other kinds) that these loads have rows for."""
     if not ids:
         return []
-    queries = [
-        f"SELECT load_id, subsystem, {'parameter' if kind == 'measurements' else 'NULL'} AS parameter "
-        f"FROM core_{kind} WHERE subsystem IS NOT NULL AND load_id IN {among(ids)}"
+    queries = [f"SELECT load_id, subsystem, parameter FROM {_NAMED_DAYS} WHERE load_id IN {among(ids)}"]
+    queries += [
+        f"SELECT load_id, subsystem, NULL FROM core_{kind} WHERE subsystem IS NOT NULL AND load_id IN {among(ids)}"
         for kind in _kinds_with("subsystem")
+        if kind != MEASUREMENTS.name
     ]
     return records(connection, f"SELECT DISTINCT * FROM ({' UNION ALL '.join(queries)}) ORDER BY ALL")
 
@@ -123,8 +149,10 @@ def subsystems_with_news(connection: DuckDBPyConnection, revisions: Sequence[int
     moved = "SELECT id FROM raw_loads WHERE used_from > $1 AND used_from <= $2 OR ended > $1 AND ended <= $2"
     queries = []
     for kind in _kinds_with("subsystem"):
+        # Whole days are compared, so a reading's day stands in for the reading.
+        source = _NAMED_DAYS if kind == MEASUREMENTS.name else f"core_{kind}"
         due = "OR date >= $3 + 1 AND date < $4 + 1" if kind in _kinds_with("date") else ""
-        queries.append(f"SELECT subsystem FROM core_{kind} WHERE load_id IN ({moved}) {due}")
+        queries.append(f"SELECT subsystem FROM {source} WHERE load_id IN ({moved}) {due}")
         queries.append(
             f"SELECT subsystem FROM core_{kind} JOIN core_retractions r USING (load_id, row_id) "
             f"WHERE r.kind = '{kind}' AND r.revision > $1 AND r.revision <= $2"
@@ -179,17 +207,6 @@ def _not_dismissed(revision: int) -> str:
 
 def _kinds_with(name: str) -> list[str]:
     return [kind.name for kind in KINDS.values() if any(field.name == name for field in kind.fields)]
-
-
-@contextmanager
-def _narrowed(connection: DuckDBPyConnection, parameters: Collection[ParameterKey] | None) -> Iterator[str]:
-    if parameters is None:
-        yield ""
-        return
-    subsystems, names = (pa.array([key[part] for key in parameters], pa.string()) for part in (0, 1))
-    wanted = pa.table({"s": subsystems, "p": names, "place": np.arange(len(parameters), dtype=np.int32)})
-    with bound(connection, "wanted", wanted):
-        yield "JOIN wanted ON s = subsystem AND p = parameter"
 
 
 def _fetch_compactly(connection: DuckDBPyConnection, query: str) -> pa.Table:

@@ -1,12 +1,14 @@
 """The tables of the present format. raw_* is what arrived, core_* is typed rows, out_* is what we concluded."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from marginwatch.schemas.kinds import KINDS, Kind
+from marginwatch.schemas.kinds import KINDS, MEASUREMENTS, Field
 from marginwatch.store import outbox, serials, silences
 
 SQL_TYPES = {"text": "VARCHAR", "number": "DOUBLE", "date": "TIMESTAMP", "flag": "BOOLEAN"}
 RESULT_TABLES = ("assessments", "subsystem_cells", "parameter_cells")
+PLAIN_FIELDS = ("value", "age", "date", "serial")
+"""Readings that fill no others, and are on no sheet, have a table of their own: an empty column is dear to write."""
 
 # Nothing is deleted. Each change of the data is a numbered revision, so any past state can be read again.
 _INTAKE = """
@@ -32,10 +34,24 @@ CREATE TABLE raw_guesses (
 CREATE TABLE raw_decisions (
     revision INTEGER, made_at TIMESTAMP, made_by VARCHAR, action VARCHAR, load_id INTEGER, line BIGINT, reason VARCHAR
 );
-CREATE TABLE core_fields (kind VARCHAR, first_load_id INTEGER, last_load_id INTEGER, filled VARCHAR[]);
+CREATE TABLE core_fields (kind VARCHAR, first_load_id INTEGER, last_load_id INTEGER, filled VARCHAR[], stamp UUID);
 CREATE TABLE core_retractions (
     revision INTEGER, kind VARCHAR, load_id INTEGER, row_id INTEGER, first_load_id INTEGER, first_row_id INTEGER
 );
+"""
+
+# core_reading_days has each load's parameters and their days, NULL for undated readings, so that a run reads few rows.
+_MEASUREMENTS = """
+CREATE TABLE core_parameters (parameter_id INTEGER, subsystem VARCHAR, parameter VARCHAR);
+CREATE TABLE core_plain_measurements (load_id INTEGER, row_id INTEGER, line BIGINT, parameter_id INTEGER, {plain});
+CREATE TABLE core_full_measurements (
+    load_id INTEGER, row_id INTEGER, sheet VARCHAR, line BIGINT, parameter_id INTEGER, {full}
+);
+CREATE VIEW core_all_measurements AS FROM core_full_measurements UNION ALL BY NAME FROM core_plain_measurements;
+CREATE VIEW core_measurements AS
+    SELECT load_id, row_id, sheet, line, subsystem, parameter, m.* EXCLUDE (load_id, row_id, sheet, line, parameter_id)
+    FROM core_all_measurements m JOIN core_parameters USING (parameter_id);
+CREATE TABLE core_reading_days (load_id INTEGER, parameter_id INTEGER, date DATE);
 """
 
 _RESULTS = """
@@ -99,7 +115,14 @@ CREATE VIEW readings AS
 def statements() -> Iterator[str]:
     """The SQL that makes an empty store."""
     yield _INTAKE
-    yield from map(_core_table, KINDS.values())
+    yield _MEASUREMENTS.format(
+        plain=_columns(map(MEASUREMENTS.field, PLAIN_FIELDS)),
+        full=_columns(field for field in MEASUREMENTS.fields if field.name not in ("subsystem", "parameter")),
+    )
+    for kind in KINDS.values():
+        if kind is not MEASUREMENTS:
+            origin = "load_id INTEGER, row_id INTEGER, sheet VARCHAR, line BIGINT"
+            yield f"CREATE TABLE core_{kind.name} ({origin}, {_columns(kind.fields)})"
     yield _RESULTS
     yield from map(empty_quiet_table, RESULT_TABLES)
     yield _VIEWS
@@ -113,6 +136,5 @@ def empty_quiet_table(table: str) -> str:
     return f"CREATE OR REPLACE TABLE out_quiet_{table} AS FROM out_{table} LIMIT 0"
 
 
-def _core_table(kind: Kind) -> str:
-    fields = ", ".join(f'"{field.name}" {SQL_TYPES[field.type]}' for field in kind.fields)
-    return f"CREATE TABLE core_{kind.name} (load_id INTEGER, row_id INTEGER, sheet VARCHAR, line BIGINT, {fields})"
+def _columns(fields: Iterable[Field]) -> str:
+    return ", ".join(f'"{field.name}" {SQL_TYPES[field.type]}' for field in fields)
