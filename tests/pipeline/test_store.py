@@ -9,6 +9,7 @@ from random import Random
 import duckdb
 import pytest
 
+from marginwatch.errors import StoreError
 from marginwatch.store import contents, database, engine, migrations
 from marginwatch.store.cache import FileCache
 from marginwatch.workspace import WorkspacePaths
@@ -25,7 +26,7 @@ def w(tmp_path):
 
 def describe(connection):
     query = """SELECT table_name, string_agg(column_name || ' ' || data_type, ', ' ORDER BY column_index)
-        FROM duckdb_columns() WHERE NOT internal GROUP BY ALL ORDER BY ALL"""
+        FROM duckdb_columns() WHERE NOT internal AND database_name = current_database() GROUP BY ALL ORDER BY ALL"""
     return "".join(f"{table}: {columns}\n" for table, columns in connection.execute(query).fetchall())
 
 
@@ -43,6 +44,37 @@ def test_a_newer_store_is_refused_untouched(w):
         result = cli(*command)
         assert (result.exit_code, "newer marginwatch" in result.stderr) == (1, True)
     assert (w / "marginwatch.duckdb").read_bytes() == before
+
+
+@pytest.mark.parametrize("has_a_log", [False, True])
+def test_a_writer_leaves_a_newer_store_untouched(w, has_a_log):
+    paths = WorkspacePaths.at(w)
+    with duckdb.connect(paths.database) as connection:
+        if has_a_log:
+            connection.execute("PRAGMA disable_checkpoint_on_shutdown")
+        connection.execute("UPDATE meta SET format_version = 99")
+    before = paths.database.read_bytes()
+    with pytest.raises(StoreError, match="newer marginwatch"), database.connect(paths, write=True):
+        pass
+    assert (paths.database.read_bytes(), database.log_of(paths.database).exists()) == (before, has_a_log)
+
+
+def test_a_workspace_without_a_store_reads_as_empty_whatever_was_done_before(tmp_path):
+    for _ in range(2):
+        with database.connect(WorkspacePaths(tmp_path)) as connection:
+            assert connection.execute("SELECT revision FROM meta").fetchall() == [(0,)]
+            connection.execute("UPDATE meta SET revision = 5")
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_empty_store_does_not_stand_in_for_the_tables_that_a_file_lacks(tmp_path):
+    paths = WorkspacePaths(tmp_path)
+    with database.connect(paths):
+        pass
+    duckdb.connect(paths.database).close()
+    for write in (False, True):
+        with pytest.raises(StoreError, match="not a marginwatch store"), database.connect(paths, write):
+            pass
 
 
 def test_a_migration_backs_up_first(w, monkeypatch):

@@ -7,15 +7,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime
 from pathlib import Path
+from threading import Lock
 
 import duckdb
 from duckdb import DuckDBPyConnection
 
 from marginwatch.errors import StoreError
 from marginwatch.store import migrations
-from marginwatch.store.engine import opened
+from marginwatch.store.engine import in_memory, opened
 from marginwatch.store.locks import database_lock
+from marginwatch.store.merging import merge_if_worthwhile
+from marginwatch.store.sql import scalar
 from marginwatch.workspace import WorkspacePaths, replacing
+
+_making_empty_store = Lock()
 
 
 @contextmanager
@@ -23,24 +28,17 @@ def connect(paths: WorkspacePaths, write: bool = False) -> Iterator[DuckDBPyConn
     """A connection under the lock; with `write`, one transaction. Do not nest calls."""
     # Reading never makes a store, and needs no lock in a folder where nothing can be written.
     if not write and not paths.database.exists():
-        with opened(None, write=True) as connection:
-            _create_tables(connection)
+        with _empty_store() as connection:
             yield connection
         return
-    with explained(paths.database), database_lock(paths) if write or os.access(paths.root, os.W_OK) else nullcontext():
-        if not write:
-            # Opening the file is most of a small query, so a reader asks for the format on its own connection.
-            with opened(paths.database, write) as connection:
-                if _format_of(connection, paths.database) == migrations.present_version():
-                    yield connection
-                    return
-        _make_current(paths)
-        with opened(paths.database, write) as connection:
-            if write:
-                connection.begin()
-            yield connection
-            if write:
-                connection.commit()
+    lock = database_lock(paths) if write or os.access(paths.root, os.W_OK) else nullcontext()
+    with explained(paths.database), lock, _opened_in_present_format(paths, write) as connection:
+        if write:
+            merge_if_worthwhile(connection)
+            connection.begin()
+        yield connection
+        if write:
+            connection.commit()
 
 
 @contextmanager
@@ -93,6 +91,31 @@ def copy_file(database: Path, to: Path) -> None:
 
 def backup_path(paths: WorkspacePaths, label: str) -> Path:
     return paths.backups / f"{label}-{datetime.now(UTC):%Y%m%d-%H%M%S-%f}.duckdb"
+
+
+@contextmanager
+def _empty_store() -> Iterator[DuckDBPyConnection]:
+    """What readers see before there is a file. It is made once, and whatever they do to it is rolled back."""
+    with in_memory() as connection:
+        with _making_empty_store:
+            if not scalar(connection, "SELECT count(*) FROM duckdb_tables() WHERE database_name = current_database()"):
+                _create_tables(connection)
+        connection.begin()
+        yield connection
+
+
+@contextmanager
+def _opened_in_present_format(paths: WorkspacePaths, write: bool) -> Iterator[DuckDBPyConnection]:
+    # Opening the file is most of a small query, so the format is asked for on the connection that will be used.
+    # But a writer would replay a log into the file, and a store that is refused must be left untouched.
+    if paths.database.exists() and not (write and log_of(paths.database).exists()):
+        with opened(paths.database, write) as connection:
+            if _format_of(connection, paths.database) == migrations.present_version():
+                yield connection
+                return
+    _make_current(paths)
+    with opened(paths.database, write) as connection:
+        yield connection
 
 
 def _make_current(paths: WorkspacePaths) -> None:

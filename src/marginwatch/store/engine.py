@@ -14,7 +14,6 @@ import duckdb
 from duckdb import DuckDBPyConnection
 
 from marginwatch.errors import StoreError
-from marginwatch.store.merging import is_worth_merging
 
 OTHER_PROGRAM_WAIT_SECONDS = 5
 _OLDEST_READER = "v1.4.0"
@@ -24,19 +23,17 @@ _numbers = itertools.count()
 
 
 @contextmanager
-def opened(database: Path | None, write: bool) -> Iterator[DuckDBPyConnection]:
-    """A connection to a file, or for None to an empty database. The caller holds the lock."""
+def opened(database: Path, write: bool) -> Iterator[DuckDBPyConnection]:
+    """A connection to a file. The caller holds the lock."""
     name = f"store_{next(_numbers)}"
     engine = _engine()
     with closing(engine.cursor()) as keeper:
         if write:
-            keeper.execute("SET max_vacuum_tasks = 0").fetchall()
+            keeper.execute("SET max_vacuum_tasks = 0").fetchall()  # see `merging`
         _attach(keeper, database, name, write)
         try:
             with closing(engine.cursor()) as connection:
                 connection.execute(f"USE {name}; SET enable_progress_bar = false").fetchall()
-                if write and is_worth_merging(connection):
-                    connection.execute("RESET max_vacuum_tasks").fetchall()
                 yield connection
         finally:
             try:
@@ -45,6 +42,14 @@ def opened(database: Path | None, write: bool) -> Iterator[DuckDBPyConnection]:
                 # A failed write can leave the engine unusable. What was committed is safe in the file's log.
                 _engine.cache_clear()
                 engine.close()
+
+
+@contextmanager
+def in_memory() -> Iterator[DuckDBPyConnection]:
+    """A connection to the engine's own database, which has no file and lasts as long as the engine."""
+    with closing(_engine().cursor()) as connection:
+        connection.execute("SET enable_progress_bar = false").fetchall()
+        yield connection
 
 
 @cache
@@ -63,11 +68,8 @@ def _engine() -> DuckDBPyConnection:
     )
 
 
-def _attach(connection: DuckDBPyConnection, database: Path | None, name: str, write: bool) -> None:
+def _attach(connection: DuckDBPyConnection, database: Path, name: str, write: bool) -> None:
     """Wait a moment for another program to let go of the file."""
-    if database is None:
-        connection.execute(f"ATTACH ':memory:' AS {name}").fetchall()
-        return
     if write and any("?" in part for part in database.absolute().parts[1:]):
         # DuckDB takes the rest of such a path for a URL's query, and puts its log somewhere else.
         raise StoreError(f'Cannot write {database}: DuckDB cannot use a path with "?" in it. Rename that folder.')

@@ -16,7 +16,13 @@ BYTES_FOR_EACH_GROUP = 3 << 20
 _ONE_GROUP_A_TRANSACTION = ("raw_loads", "out_assessments")
 
 
-def is_worth_merging(connection: DuckDBPyConnection) -> bool:
+def merge_if_worthwhile(connection: DuckDBPyConnection) -> None:
+    """Let the checkpoint that ends this connection merge. A file is opened for writing with merges turned off."""
+    if _is_worth_merging(connection):
+        connection.execute("RESET max_vacuum_tasks").fetchall()
+
+
+def _is_worth_merging(connection: DuckDBPyConnection) -> bool:
     used = scalar(
         connection,
         "SELECT used_blocks * block_size FROM pragma_database_size() WHERE database_name = current_database()",
@@ -24,6 +30,10 @@ def is_worth_merging(connection: DuckDBPyConnection) -> bool:
     if used <= ALWAYS_BYTES:
         return True
     if used > NEVER_BYTES:
+        return False
+    # There are no more groups than rows, which are far quicker to count.
+    rows = sum(scalar(connection, f"SELECT count(*) FROM {table}") for table in _ONE_GROUP_A_TRANSACTION)
+    if used > ALWAYS_BYTES + BYTES_FOR_EACH_GROUP * rows:
         return False
     groups = sum(
         scalar(connection, f"SELECT count(DISTINCT row_group_id) FROM pragma_storage_info('{table}')")
