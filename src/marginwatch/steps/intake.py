@@ -4,7 +4,7 @@ import gc
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import pandas as pd
@@ -55,7 +55,7 @@ class Ingested:
     batch: Batch
     scan: InboxScan
     archive: list[contents.Piece]
-    """The files, compressed."""
+    """The files that the archive lacks, compressed."""
 
 
 @dataclass(frozen=True)
@@ -87,12 +87,14 @@ def ingest(run: Run, found: InboxScan, group: int) -> Ingested:
     progress("Reading files", group, len(found.groups))
     with connect(run.paths) as connection:
         files = _incoming(connection, found.groups[group])
+        by_digest = {file.arrival.digest: file.content for file in files}
+        unarchived = {digest: by_digest[digest] for digest in contents.absent(connection, list(by_digest))}
     failures = [failure_in(file.content) for file in files]
     named = [
         InputFile(_mapped_name(file.arrival, found.rules), b"" if failure else file.content)
         for file, failure in zip(files, failures, strict=True)
     ]
-    archive = in_background(partial(contents.in_pieces, {file.arrival.digest: file.content for file in files}))
+    archive = in_background(partial(contents.in_pieces, unarchived))
     batch = reading.read_batch(named, run.config)
     for result, failure in zip(batch.files, failures, strict=True):
         if failure:
@@ -104,12 +106,13 @@ def gate(run: Run, ingested: Ingested) -> list[Verdict]:
     """Judge each file against the stored history with Great Expectations."""
     judgements = _judged(run, ingested)
     told = _first_rejections(ingested.batch.rejected)
-    names = Names(run.config)
+    names = cache(partial(Names, run.config))
     verdicts = []
     for index, (file, result) in enumerate(zip(ingested.files, ingested.batch.files, strict=True)):
         verdict = _verdict(file, result, told[index], judgements[index] if judgements else None)
         if result.error:
-            verdict.guesses.extend(likely.guesses_in_refused(InputFile(result.name, file.content), run.config, names))
+            refused = InputFile(result.name, file.content)
+            verdict.guesses.extend(likely.guesses_in_refused(refused, run.config, names()))
         verdicts.append(verdict)
     return verdicts
 

@@ -34,7 +34,7 @@ def keep(connection: DuckDBPyConnection, content: bytes) -> str:
 
 
 def keep_all(connection: DuckDBPyConnection, by_digest: Mapping[str, bytes]) -> None:
-    _add(connection, in_pieces({digest: by_digest[digest] for digest in _absent(connection, list(by_digest))}))
+    _add(connection, in_pieces({digest: by_digest[digest] for digest in absent(connection, list(by_digest))}))
 
 
 def in_pieces(by_digest: Mapping[str, bytes]) -> list[Piece]:
@@ -48,7 +48,7 @@ def in_pieces(by_digest: Mapping[str, bytes]) -> list[Piece]:
 
 
 def keep_pieces(connection: DuckDBPyConnection, pieces: Sequence[Piece]) -> None:
-    new = set(_absent(connection, [piece.digest for piece in pieces]))
+    new = set(absent(connection, [piece.digest for piece in pieces]))
     _add(connection, [piece for piece in pieces if piece.digest in new])
 
 
@@ -56,7 +56,8 @@ def _add(connection: DuckDBPyConnection, pieces: Sequence[Piece]) -> None:
     insert(connection, "raw_contents", pa.Table.from_pylist([piece._asdict() for piece in pieces]))
 
 
-def _absent(connection: DuckDBPyConnection, digests: list[str]) -> list[str]:
+def absent(connection: DuckDBPyConnection, digests: list[str]) -> list[str]:
+    """Those of `digests` that the archive lacks."""
     with bound(connection, "offered", pa.table({"digest": pa.array(digests, pa.string())})):
         found = connection.execute("SELECT digest FROM offered ANTI JOIN raw_contents USING (digest)").fetchall()
     return [digest for (digest,) in found]
