@@ -49,9 +49,9 @@ class Section(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, table: Any) -> Any:
         fields = cls.__pydantic_fields__
-        if isinstance(table, dict) and (others := [key for key in table if key not in fields]):
+        if isinstance(table, dict) and not table.keys() <= fields.keys():
             keys = [field.alias or name for name, field in fields.items()]
-            if strangers := sorted(set(others) - set(keys)):
+            if strangers := sorted(table.keys() - fields.keys() - set(keys)):
                 listing = f" The keys here are: {', '.join(keys)}."
                 raise ValueError(" ".join(f'unknown key "{k}".{suggestion(k, keys) or listing}' for k in strangers))
         return table

@@ -99,7 +99,7 @@ class Chunk:
             return
         if field.type in ("number", "date"):
             parsed = (parse_numbers if field.type == "number" else parse_dates)(cells.words, name)
-            self.signs[name] = parsed.signs[cells.codes]
+            self.signs[name] = parsed.signs.take(cells.codes)
             if not np.array_equal(parsed.values, parsed.other, equal_nan=True):
                 self.other[name] = parsed.other[cells.codes]
         else:
@@ -107,7 +107,7 @@ class Chunk:
         if field.type == "text":
             self.text[name] = Text(parsed.values[cells.codes], pa.array(list(field.choices), pa.string()))
         else:
-            self.values[name] = parsed.values[cells.codes]
+            self.values[name] = parsed.values.take(cells.codes)
         if parsed.units:
             self.cell_units[name] = Text.of(cells.codes, [parsed.units.get(n) for n in range(len(cells.words))])
         self.reject_by_code(cells.codes, {code: Problem("data", reason) for code, reason in parsed.faults.items()})

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from marginwatch.reading.cells.text import matches, quote, tidy
+from marginwatch.reading.cells.text import first_bytes, matches, quote, tidy
 
 _DAMAGE = (
     r"\b(?:holed?|holes|perforat\w*|leak(?:s|ed|ing)|cracked|ruptured?|burst|through.?wall|fractured|broken?|"
@@ -38,7 +38,7 @@ def tells_of_damage(text: str) -> bool:
 
 def remarks_in(header: str, cells: pa.Array, lines: np.ndarray) -> Iterator[tuple[int, Remark]]:
     """Those of a column's cells that tell of damage or of a gauge out of its range, each with its line."""
-    if _EXCUSED.search(header) or (pc.max(cells).as_py() or "") < "A":
+    if _EXCUSED.search(header) or first_bytes(cells).max(initial=0) < ord("A"):
         return
     words = cells.unique()
     telling = words.filter(matches(words, f"(?i){_DAMAGE}|{_FAILED}|{_BEYOND_RANGE}"))

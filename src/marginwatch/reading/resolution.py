@@ -45,9 +45,12 @@ def resolve(chunk: Chunk, names: Names) -> None:
 def _check_reference(chunk: Chunk, name: str, table: str, names: Names) -> None:
     text = chunk.text[name]
     lookup = names.lists[table]
+    words = text.words.to_pylist()
+    if lookup.names.keys() >= set(words):
+        return
     unknown = {
         code: Problem("config", names.unknown(table, word))
-        for code, word in enumerate(text.words.to_pylist())
+        for code, word in enumerate(words)
         if lookup.find(word) is None
     }
     chunk.reject_by_code(text.codes, unknown)

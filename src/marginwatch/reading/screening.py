@@ -12,7 +12,7 @@ from marginwatch.errors import InputError
 from marginwatch.reading.cells.ages import parse_duration
 from marginwatch.reading.cells.dates import parse_date
 from marginwatch.reading.cells.numbers import parse_number
-from marginwatch.reading.cells.text import MISSING, PADDING, fold, matches, quote, tidy
+from marginwatch.reading.cells.text import MISSING, PADDING, first_bytes, fold, matches, quote, tidy
 from marginwatch.reading.formats.sheet import Block, Flaw, Row, Sheet
 from marginwatch.reading.headers import parse_header, words_of
 from marginwatch.reading.names import Names
@@ -111,8 +111,8 @@ class Screen:
         if not (self.is_heading and self.numeric_columns):
             return odd
         numbers = block.columns[self.numeric_columns[0]]
-        span = pc.min_max(numbers)
-        if span["min"].as_py() >= "+" and span["max"].as_py() < ":" and self.numeric_columns[0]:
+        firsts = first_bytes(numbers)
+        if self.numeric_columns[0] and np.all((firsts >= ord("+")) & (firsts <= ord("9"))):
             return odd
         filled = sum(
             pc.not_equal(column, "").to_numpy(zero_copy_only=False).astype(np.int16) for column in block.columns

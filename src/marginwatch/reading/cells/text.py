@@ -54,6 +54,16 @@ def matches(cells: pa.Array, pattern: str) -> np.ndarray:
     return np.array([search(cell) is not None for cell in cells.to_pylist()], bool)
 
 
+def first_bytes(cells: pa.Array) -> np.ndarray:
+    """The first byte of each cell, and 0 for an empty one. It tells words from numbers far sooner than a pattern."""
+    cells = cells.cast(pa.string())
+    _, offsets, characters = cells.buffers()
+    if not characters:
+        return np.zeros(len(cells), np.uint8)
+    bounds = np.frombuffer(offsets, np.int32, len(cells) + 1, 4 * cells.offset)
+    return np.frombuffer(characters, np.uint8).take(bounds[:-1], mode="clip") * (bounds[1:] > bounds[:-1])
+
+
 @dataclass(frozen=True)
 class Text:
     """A column as codes into its distinct words; -1 is an empty cell."""
@@ -93,7 +103,7 @@ class Text:
         for part, kept, own in zip(parts, used, indices, strict=True):
             lookup = np.full(len(kept) + 1, -1, np.int32)
             lookup[:-1][kept] = own
-            codes.append(narrow(lookup, len(merged.dictionary))[part.codes])
+            codes.append(narrow(lookup, len(merged.dictionary)).take(part.codes))
         return cls(np.concatenate(codes), merged.dictionary)
 
     def _used(self) -> np.ndarray:
@@ -105,7 +115,7 @@ class Text:
         """With each word replaced by its like in `words`, where null and "" empty the cell."""
         encoded = pc.dictionary_encode(pc.if_else(pc.equal(words, ""), pa.scalar(None, pa.string()), words))
         lookup = np.append(pc.fill_null(encoded.indices, -1).to_numpy(), -1)
-        return Text(narrow(lookup, len(encoded.dictionary))[self.codes], encoded.dictionary)
+        return Text(narrow(lookup, len(encoded.dictionary)).take(self.codes), encoded.dictionary)
 
     def map(self, change: Callable[[str], str | None]) -> "Text":
         return self.reworded(pa.array([change(word) for word in self.words.to_pylist()], pa.string()))
