@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,8 +16,9 @@ from marginwatch.analysis.spliced import Spliced
 from marginwatch.assessment.document import assess
 from marginwatch.assessment.margin.batches import Batch
 from marginwatch.assessment.margin.fit_results import fit_parameters
-from marginwatch.assessment.tables import numbered
+from marginwatch.assessment.tables import numbered, parameters_of
 from marginwatch.gates.measures import levels_of
+from marginwatch.reading.cells.text import first_bytes
 from tests.margin.fleets import fleet, surveys
 from tests.pinned.designs import DESIGNS, simulate
 
@@ -44,6 +46,19 @@ def test_levels_are_those_of_a_plain_grouping(rows):
     pd.testing.assert_frame_equal(
         levels_of(frame)[plain.columns], plain.astype({"subsystem": "str", "parameter": "str"}), atol=1e-12
     )
+
+
+@given(st.lists(st.tuples(st.sampled_from("TS"), st.sampled_from("cab"))), st.sampled_from(["category", "str"]))
+def test_parameters_are_listed_as_they_first_appear(keys, dtype):
+    parameters, places = parameters_of(pd.DataFrame(keys, columns=["subsystem", "parameter"], dtype=dtype))
+    assert parameters == list(dict.fromkeys(keys))
+    assert [parameters[place] for place in places] == keys
+
+
+@given(st.lists(st.text(max_size=2)), st.integers(0, 2), st.sampled_from([pa.string(), pa.large_string()]))
+def test_first_bytes_are_those_of_each_cell(cells, skipped, kind):
+    expected = [cell.encode()[0] if cell else 0 for cell in cells[skipped:]]
+    assert first_bytes(pa.array(cells, kind)[skipped:]).tolist() == expected
 
 
 @pytest.mark.parametrize("design", DESIGNS)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from marginwatch.assessment.tables import row_hashes
+from marginwatch.assessment.tables import parameters_of, row_hashes
 from marginwatch.schemas.document.common import JsonObject
 from marginwatch.schemas.document.quality import Conflict
 from marginwatch.schemas.kinds import MEASUREMENTS, Kind
@@ -74,12 +74,16 @@ def _grouped_records(rows: pd.DataFrame) -> list[list[JsonObject]]:
 
 def _suspects(kind: Kind, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows that could have a twin in another load."""
-    if rows.empty or (loads := rows["load_id"]).min() == loads.max():
+    if rows.empty or (loads := rows["load_id"].to_numpy()).min() == loads.max():
         return rows.iloc[:0]
     possible = rows[kind.identity_needs].notna().to_numpy() if kind.identity_needs else np.ones(len(rows), bool)
     if kind is MEASUREMENTS:
-        by_parameter = rows.groupby(["subsystem", "parameter"], sort=False)["load_id"]
-        possible = possible & (by_parameter.transform("first") != by_parameter.transform("last")).to_numpy()
+        parameters, places = parameters_of(rows)
+        first_load, last_load = np.zeros((2, len(parameters)), loads.dtype)
+        # Of several values assigned to one place, the last stays.
+        first_load[places[::-1]] = loads[::-1]
+        last_load[places] = loads
+        possible = possible & (first_load != last_load)[places]
     return rows[possible]
 
 

@@ -28,6 +28,17 @@ def of_parameters(rows: pd.DataFrame, keys: Collection[ParameterKey]) -> pd.Data
     return rows[pd.MultiIndex.from_frame(rows[["subsystem", "parameter"]]).isin(keys)]
 
 
+def parameters_of(rows: pd.DataFrame) -> tuple[list[ParameterKey], np.ndarray]:
+    """The parameters that readings are of, in order of first appearance, and each reading's place among them."""
+    subsystems, names = (pd.Categorical(rows[name]) for name in ("subsystem", "parameter"))
+    starts = run_starts(subsystems.codes, names.codes)
+    pairs = subsystems.codes[starts].astype(np.int64) * len(names.categories) + names.codes[starts]
+    places = pd.factorize(pairs)[0]
+    firsts = starts[np.unique(places, return_index=True)[1]]
+    keys = zip(np.asarray(subsystems[firsts]).tolist(), np.asarray(names[firsts]).tolist(), strict=True)
+    return list(keys), np.repeat(places, np.diff(starts, append=len(rows)))
+
+
 def numbered(key: np.ndarray) -> np.ndarray:
     """The same number for equal keys, in order of first appearance. Rows mostly come in runs, which is the saving."""
     starts = run_starts(key)
@@ -47,4 +58,6 @@ def row_hashes(rows: pd.DataFrame, columns: Sequence[str]) -> np.ndarray:
 
 def _text(column: pd.Series) -> pd.Categorical:
     values = pd.Categorical(column)
+    if values.categories.dtype == "str":
+        return values
     return values.rename_categories(values.categories.astype("str"))

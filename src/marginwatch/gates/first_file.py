@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from marginwatch.assessment.tables import parameters_of
 from marginwatch.gates.measures import KEY, Measure, levels_of
 from marginwatch.gates.mix_ups import MixUp, OtherUnits
 from marginwatch.schemas.config import Config
 from marginwatch.schemas.config.margin import Parameter
 from marginwatch.schemas.findings import Guess
 
-_LEVELS = ["initial", "lower", "upper"]
 _FAR = 5
 """How many times beyond all its declared levels a parameter's mean has to be."""
 _FAR_ABOVE_A_LOWER_THRESHOLD = 15
@@ -26,27 +26,21 @@ _FEWEST_READINGS = 3
 
 def first_files(rows: pd.DataFrame, past: pd.DataFrame, config: Config, other_units: OtherUnits) -> Iterator[Measure]:
     """Steady readings that state no unit, have no history, and lie far from `initial` and the thresholds."""
-    unstated = rows.loc[rows["units"].isna() & (rows["value"] > 0), [*KEY, "file", "value"]]
-    levels = levels_of(unstated)
-    named = set(levels["parameter"].tolist())
-    declared = {(each.subsystem, each.name): each for each in config.parameters if each.name in named}
-    # A fleet has thousands of parameters, and nearly all lie among their declared levels.
-    given = [(*key, each.initial, each.lower, each.upper) for key, each in declared.items()]
-    table = pd.DataFrame(given, columns=[*KEY, *_LEVELS]).astype(dict.fromkeys(_LEVELS, float))
-    levels = levels.merge(table.astype(dict.fromkeys(KEY, "str")), on=KEY)
-    positive = levels[_LEVELS].where(levels[_LEVELS] > 0)
-    far = ~levels["mean"].between(positive.min(axis=1) / _FAR, positive.max(axis=1) * _FAR)
-    suspects = levels[far & positive.notna().any(axis=1) & (levels["max"] <= _STEADY_RANGE * levels["min"])]
-    known = set(past.groupby(KEY).size().index) if len(past) and len(suspects) else set()
-    for level in suspects.itertuples():
-        key = level.subsystem, level.parameter
-        if key not in known and (measure := _judge(level, declared[key], other_units)):
+    levels = levels_of(rows.loc[rows["units"].isna() & (rows["value"] > 0), [*KEY, "file", "value"]])
+    steady = levels[levels["max"] <= _STEADY_RANGE * levels["min"]]
+    keys = list(zip(steady["subsystem"].tolist(), steady["parameter"].tolist(), strict=True))
+    if not (new := set(keys).difference(parameters_of(past)[0])):
+        return
+    declared = {(each.subsystem, each.name): each for each in config.parameters}
+    for key, level in zip(keys, steady.drop(columns=KEY).itertuples(), strict=True):
+        if key in new and key in declared and (measure := _judge(level, declared[key], other_units)):
             yield measure
 
 
 def _judge(level: Any, parameter: Parameter, other_units: OtherUnits) -> Measure | None:
-    given = {name: getattr(parameter, name) for name in _LEVELS}
-    positive = [value for value in given.values() if value is not None and value > 0]
+    given = {"initial": parameter.initial, "lower": parameter.lower, "upper": parameter.upper}
+    if not (positive := [value for value in given.values() if value is not None and value > 0]):
+        return None
     # Wear or leakage may rightly be a sliver of an upper threshold, and a strength many times a lower one.
     has_floor = (parameter.lower or 0) > 0 or (parameter.initial or 0) > 0
     has_ceiling = parameter.upper is not None or parameter.initial is not None

@@ -1,7 +1,7 @@
 """What each gate measures in the files of a batch."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from functools import partial
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from marginwatch.analysis.columns import run_starts
-from marginwatch.assessment.tables import numbered, row_hashes, stack
+from marginwatch.assessment.tables import row_hashes, stack
 from marginwatch.schemas.findings import Guess
 from marginwatch.schemas.kinds import KINDS
 
@@ -89,14 +89,13 @@ def row_counts(files: Sequence[FileCounts], readings: pd.DataFrame | None, histo
     past = history.rows.get("measurements")
     if readings is None or past is None or past.empty:
         return
-    key = ["subsystem", "parameter"]
-    now = readings.groupby([*key, "file"]).size().rename("now").reset_index()
-    usual = past.groupby([*key, "load_id"]).size().groupby(key).median().rename("usual").reset_index()
+    usual = levels_of(past, "load_id").groupby(KEY, as_index=False)["size"].median()
 
     def with_a_history(index: int) -> pd.DataFrame:
-        return readings.loc[readings["file"] == index, key].merge(usual[key])
+        return readings.loc[readings["file"] == index, KEY].merge(usual[KEY])
 
-    totals = now.merge(usual, on=key).groupby("file")[["now", "usual"]].sum()
+    both = levels_of(readings).merge(usual, on=KEY, suffixes=("", "_usual"))
+    totals = both.groupby("file")[["size", "size_usual"]].sum()
     for index, count, expected in totals.itertuples():
         if index not in history.replaces and max(count, expected) >= FEWEST_ROWS:
             finding = f"it has {count} readings where earlier files had about {expected:.0f}"
@@ -106,7 +105,8 @@ def row_counts(files: Sequence[FileCounts], readings: pd.DataFrame | None, histo
 
 def equal_runs(rows: pd.DataFrame, past: pd.DataFrame) -> Iterator[Measure]:
     """The longest run of equal readings, unless they are as built, censored, or that parameter often repeats itself."""
-    series = numbered(_series_keys(rows, "file"))
+    starts = _run_starts_of_series(rows, "file")
+    series = np.repeat(pd.factorize(_series_keys(rows, "file", starts))[0], np.diff(starts, append=len(rows)))
     order = np.flatnonzero(rows["censored"].isna().to_numpy() & (rows["age"].to_numpy() != 0))
     order = order[np.argsort(series[order], kind="stable")]
     values, series = rows["value"].to_numpy()[order], series[order]
@@ -128,24 +128,33 @@ def equal_runs(rows: pd.DataFrame, past: pd.DataFrame) -> Iterator[Measure]:
 
 def levels_of(rows: pd.DataFrame, origin: str = "file") -> pd.DataFrame:
     """The mean, min, max and size of each parameter's values in each file, or in each `origin`. None may be NaN."""
-    # Grouping millions of rows by three columns is slow, so each run of one series is first made one row.
-    starts = run_starts(_series_keys(rows, origin))
+    # Grouping millions of rows is slow, so each run of one series is first made one row.
+    starts = _run_starts_of_series(rows, origin)
+    _, first_runs, series = np.unique(_series_keys(rows, origin, starts), return_index=True, return_inverse=True)
+    firsts = starts[first_runs]
     values = rows["value"].to_numpy()
-    runs = rows[[*KEY, origin]].iloc[starts].assign(size=np.diff(starts, append=len(rows)))
-    for name, reduction in (("sum", np.add), ("min", np.fmin), ("max", np.fmax)):
-        runs[name] = reduction.reduceat(values, starts)
-    levels = runs.groupby([*KEY, origin]).agg({"sum": "sum", "min": "min", "max": "max", "size": "sum"}).reset_index()
-    return levels.assign(mean=levels.pop("sum") / levels["size"]).astype(dict.fromkeys(KEY, "str"))
+    size = np.bincount(series, np.diff(starts, append=len(rows))).astype(np.int64)
+    levels = {name: pd.array(np.asarray(rows[name].array[firsts]), "str") for name in KEY}
+    levels[origin] = rows[origin].to_numpy()[firsts]
+    levels["mean"] = pd.Series(np.add.reduceat(values, starts)).groupby(series).sum().to_numpy() / size
+    for name, extreme in (("min", np.fmin), ("max", np.fmax)):
+        levels[name] = values[firsts]
+        extreme.at(levels[name], series, extreme.reduceat(values, starts))
+    return pd.DataFrame(levels | {"size": size})
 
 
-def _series_keys(rows: pd.DataFrame, origin: str) -> np.ndarray:
-    """A number of its own for each parameter of each `origin`."""
-    key = rows[origin].to_numpy(np.int64, copy=True)
+def _run_starts_of_series(rows: pd.DataFrame, origin: str) -> np.ndarray:
+    return run_starts(rows[origin].to_numpy(), *(pd.Categorical(rows[name]).codes for name in KEY))
+
+
+def _series_keys(rows: pd.DataFrame, origin: str, chosen: np.ndarray) -> np.ndarray:
+    """For the `chosen` rows, a number of its own for each parameter of each `origin`. They sort as a grouping does."""
+    key = np.zeros(len(chosen), np.int64)
     for name in KEY:
-        words = rows[name].astype("category").cat
-        key *= len(words.categories) + 1
-        key += words.codes.to_numpy()
-    return key
+        words = pd.Categorical(rows[name])
+        key = key * len(words.categories) + words.codes[chosen]
+    origins = rows[origin].to_numpy()[chosen]
+    return key * (int(origins.max(initial=0)) + 1) + origins
 
 
 def future_dates(rows: Mapping[str, pd.DataFrame], today: date) -> Iterator[Measure]:
@@ -180,18 +189,20 @@ def repeats(files: Sequence[FileCounts], rows: Mapping[str, pd.DataFrame], histo
 
 def _repeats(kind: str, rows: pd.DataFrame, history: History, names: list[str]) -> Iterator[Measure]:
     past = history.rows.get(kind, rows.iloc[:0])
-    if len(past):
+    if len(past) and history.replaces:
         past = past[~past["load_id"].isin(list(history.replaces.values()))]
     if past.empty and rows["file"].min() == rows["file"].max():
         return
     declared = KINDS[kind]
-    columns = [field.name for field in declared.fields if field.name not in _NOT_COMPARED]
-    both = stack(declared, [past[columns], rows[columns]])
+    compared = [field for field in declared.fields if field.name not in _NOT_COMPARED]
+    filled = tuple(field for field in compared if rows[field.name].count() or past[field.name].count())
+    columns = [field.name for field in filled]
+    both = stack(replace(declared, fields=filled), [past[columns], rows[columns]])
     # Stored files take numbers below zero, so that they count as earlier.
     stored = pd.Categorical(past["file"])
     labels = dict(enumerate([*stored.categories, *names], -len(stored.categories)))
     origin = np.r_[stored.codes.astype(int) - len(stored.categories), rows["file"].to_numpy()]
-    hashes = pd.DataFrame({"row": row_hashes(both, [c for c in columns if both[c].notna().any()]), "file": origin})
+    hashes = pd.DataFrame({"row": row_hashes(both, columns), "file": origin})
     hashes = hashes[hashes["row"].duplicated(keep=False)]
     hashes["other"] = hashes.groupby("row")["file"].transform("first")
     shared = hashes[(hashes["file"] >= 0) & (hashes["file"] != hashes["other"])].groupby(["file", "other"]).size()

@@ -59,10 +59,10 @@ def shifts(
     rows: pd.DataFrame, past: pd.DataFrame, replaces: Mapping[int, int], config: Config, other_units: OtherUnits
 ) -> Iterator[Measure]:
     """Each file's readings against the last stored file of that parameter, or failing that its fellow files."""
-    pairs = _against_history(_not_zero(rows), _not_zero(past), replaces) if len(past) else None
+    pairs = _against_history(_not_zero(rows), _not_zero(past, "load_id"), replaces) if len(past) else None
     found = [] if pairs is None else list(_jumps(pairs, _LAST_FILE))
     if replaces and len(past):
-        found += _jumps(_against_own_version(_not_zero(rows), _not_zero(past), replaces), _OWN_VERSION)
+        found += _jumps(_against_own_version(_not_zero(rows), _not_zero(past, "load_id"), replaces), _OWN_VERSION)
     if rows["file"].nunique() >= _FEWEST_PEERS:
         levels = _levels(rows, "file")
         peers = levels.groupby(KEY)
@@ -107,9 +107,9 @@ def _measure(jump: _Jump, guess: Guess | None = None) -> Measure:
     return Measure(pair.file, "unit_shift" if sure else "level_shift", 1, finding, guess=guess)
 
 
-def _not_zero(rows: pd.DataFrame) -> pd.DataFrame:
+def _not_zero(rows: pd.DataFrame, origin: str = "file") -> pd.DataFrame:
     """Zero is zero in any units."""
-    return rows[rows["value"] != 0]
+    return rows.loc[rows["value"] != 0, [*KEY, origin, "value"]]
 
 
 def _levels(rows: pd.DataFrame, origin: str) -> pd.DataFrame:
@@ -118,7 +118,6 @@ def _levels(rows: pd.DataFrame, origin: str) -> pd.DataFrame:
 
 
 def _against_history(rows: pd.DataFrame, past: pd.DataFrame, replaces: Mapping[int, int]) -> pd.DataFrame:
-    rows = rows[[*KEY, "file", "value"]]
     if replaces:
         # Of a file saved again, only the added readings are news. With none of the old left, it is a correction.
         own = past.loc[past["load_id"].isin(list(replaces.values())), [*KEY, "load_id", "value"]].drop_duplicates()
@@ -140,18 +139,21 @@ def _against_own_version(rows: pd.DataFrame, past: pd.DataFrame, replaces: Mappi
 
 
 def _jumps(pairs: pd.DataFrame, against: str) -> Iterator[_Jump]:
-    apart = (pairs["min"] > pairs["max_before"]) | (pairs["max"] < pairs["min_before"])
-    steady = _steady(pairs["min_before"], pairs["max_before"]) & _steady(pairs["min"], pairs["max"])
+    low, high, mean = (pairs[name].to_numpy() for name in ("min", "max", "mean"))
+    low_before, high_before, mean_before = (pairs[f"{name}_before"].to_numpy() for name in ("min", "max", "mean"))
+    apart = (low > high_before) | (high < low_before)
+    steady = _steady(low_before, high_before) & _steady(low, high)
     # A quantity that grows from nothing, such as wear, has no level to keep, but it does have a size.
-    signed = (pairs["min_before"] * pairs["max_before"] >= 0) & (pairs["min"] * pairs["max"] >= 0)
-    ratio = pairs["mean"] / pairs["mean_before"]
-    leaps = (against != _FELLOWS) & signed & (ratio > 0) & np.isfinite(ratio) & ~ratio.between(1 / _LEAP, _LEAP)
+    signed = (low_before * high_before >= 0) & (low * high >= 0)
+    ratio = mean / mean_before
+    leaps = (against != _FELLOWS) & signed & (ratio > 0) & np.isfinite(ratio) & ((ratio < 1 / _LEAP) | (ratio > _LEAP))
     # Single readings are nearly always apart, so the many that no conversion could fit are set aside at once.
-    may_fit = np.abs(np.log(np.abs(ratio[apart & steady]))) >= np.log(min(_DOUBTFUL)) - _TOLERANCE
-    may_fit = may_fit.reindex(pairs.index, fill_value=False)
+    may_fit = np.abs(np.log(np.abs(ratio))) >= np.log(min(_DOUBTFUL)) - _TOLERANCE
     for scale, offset in _SCALES:
-        may_fit |= _fits_scale(pairs["mean_before"], pairs["mean"], scale, offset)
-    for pair in pairs.assign(steady=steady, ratio=ratio)[(apart & steady & may_fit) | leaps].itertuples():
+        may_fit |= _fits_scale(mean_before, mean, scale, offset)
+    if not (suspects := (apart & steady & may_fit) | leaps).any():
+        return
+    for pair in pairs.assign(steady=steady, ratio=ratio)[suspects].itertuples():
         cause = _explain(pair.mean_before, pair.mean) if pair.steady else None
         if not 1 / _UNMISTAKABLE_LEAP < pair.ratio < _UNMISTAKABLE_LEAP and pair.ratio > 0:
             cause = cause[0] if cause else "", True
@@ -160,7 +162,7 @@ def _jumps(pairs: pd.DataFrame, against: str) -> Iterator[_Jump]:
         yield _Jump(pair, against, *(cause or ("", False)))
 
 
-def _steady(low: pd.Series, high: pd.Series) -> pd.Series:
+def _steady(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return ((low > 0) & (high <= _STEADY_RANGE * low)) | ((high < 0) & (low >= _STEADY_RANGE * high))
 
 

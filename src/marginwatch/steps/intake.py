@@ -12,6 +12,7 @@ from duckdb import DuckDBPyConnection
 
 from marginwatch import reading
 from marginwatch import steps as plain_steps
+from marginwatch.assessment.tables import parameters_of
 from marginwatch.cores import in_background
 from marginwatch.gates import second_process
 from marginwatch.gates.judge import Judgement, judge
@@ -264,9 +265,7 @@ def _history(run: Run, ingested: Ingested, counts: Sequence[FileCounts]) -> Hist
         revision = loads.revision(connection)
         in_use = [load for load in loads.every_load(connection) if load.state == "stored"]
         for kind, typed in ingested.batch.rows.items() if in_use else ():
-            keys = None
-            if kind == "measurements":
-                keys = list(typed.groupby(["subsystem", "parameter"]).size().index)
+            keys = parameters_of(typed)[0] if kind == "measurements" else None
             past[kind] = rows.read_rows(connection, kind, in_use, revision, keys, latest=_HISTORY_ROWS)
         for kind in {kind for load in versions for kind in load.kinds.split()}:
             replaced_rows[kind] = rows.read_rows(connection, kind, versions, revision)
