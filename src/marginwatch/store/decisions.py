@@ -55,14 +55,14 @@ def follow_retractions(connection: DuckDBPyConnection, revision: int) -> None:
 
 def _same_bytes_query(kind: Kind) -> str:
     """A file read again in other units has other numbers, but each reading keeps its place."""
-    place = ["sheet", "line", *(["subsystem", "parameter", "serial", "date"] if kind is MEASUREMENTS else [])]
+    place = ["sheet", "line", *(["parameter_id", "serial", "date"] if kind is MEASUREMENTS else [])]
     same_place = " AND ".join(f'again."{field}" IS NOT DISTINCT FROM known."{field}"' for field in place)
     # In a wide sheet several readings share a line, and go by their order on it.
     order = f"row_number() OVER (PARTITION BY load_id, {', '.join(place)} ORDER BY row_id)"
     return f"""
         INSERT INTO core_retractions
         WITH {_known(kind)}, placed AS (
-            SELECT m.*, l.digest, l.ended, {order} AS nth FROM core_{kind.name} m JOIN raw_loads l ON l.id = m.load_id
+            SELECT m.*, l.digest, l.ended, {order} AS nth FROM {_table(kind)} m JOIN raw_loads l ON l.id = m.load_id
             WHERE l.digest IN (SELECT digest FROM known) AND m.line IN (SELECT line FROM known))
         SELECT $1, $2, again.load_id, min(again.row_id), $3, $4
         FROM known JOIN placed own USING (load_id, row_id)
@@ -74,31 +74,40 @@ def _same_numbers_query(kind: Kind) -> str:
     """One row a load, and only where it has more such rows than were left, so that a replicate stays."""
     recognisable = f'known."{kind.identity_needs}" IS NOT NULL' if kind.identity_needs else bool(kind.identity)
     left = f"""
-        SELECT count(*) FROM core_{kind.name} twin WHERE twin.load_id = known.load_id AND {_alike(kind, "twin")}
+        SELECT count(*) FROM {_table(kind)} twin WHERE twin.load_id = known.load_id AND {_alike(kind, "twin")}
         AND twin.row_id NOT IN (SELECT row_id FROM core_retractions WHERE kind = $2 AND load_id = known.load_id)"""
     return f"""
         INSERT INTO core_retractions
         WITH {_known(kind)}, found AS (
             SELECT again.load_id, min(again.row_id) AS row_id
             FROM (SELECT *, ({left}) AS replicates FROM known) known
-            JOIN core_{kind.name} again ON {_alike(kind, "again")} JOIN raw_loads l ON l.id = again.load_id
+            JOIN {_table(kind)} again ON {_alike(kind, "again")} JOIN raw_loads l ON l.id = again.load_id
             WHERE l.ended IS NULL AND (l.name = known.file_name OR {recognisable}) AND {_NOT_YET}
             GROUP BY again.load_id, known.load_id HAVING count(*) > max(known.replicates))
         SELECT $1, $2, load_id, min(row_id), $3, $4 FROM found GROUP BY load_id"""
+
+
+def _table(kind: Kind) -> str:
+    """Readings are searched by their parameter's id, so that only that parameter's are read."""
+    return "core_all_measurements" if kind is MEASUREMENTS else f"core_{kind.name}"
 
 
 def _known(kind: Kind) -> str:
     """The reading in each load where it is retracted already, since names and units change along the way."""
     return f"""known AS MATERIALIZED (
         SELECT m.*, l.digest, l.name AS file_name
-        FROM core_retractions r JOIN core_{kind.name} m USING (load_id, row_id) JOIN raw_loads l ON l.id = m.load_id
+        FROM core_retractions r JOIN {_table(kind)} m USING (load_id, row_id) JOIN raw_loads l ON l.id = m.load_id
         WHERE r.kind = $2 AND r.first_load_id = $3 AND r.first_row_id = $4)"""
 
 
 def _alike(kind: Kind, other: str) -> str:
     """What assessment.repeats takes for one reading."""
+    fields = [field for field in kind.fields if not kind.identity or field.name in kind.identity]
     terms = []
-    for field in (field for field in kind.fields if not kind.identity or field.name in kind.identity):
+    if kind is MEASUREMENTS:
+        fields = [field for field in fields if field.name not in ("subsystem", "parameter")]
+        terms.append(f"known.parameter_id = {other}.parameter_id")
+    for field in fields:
         ours, theirs = f'known."{field.name}"', f'{other}."{field.name}"'
         term = f"{ours} IS NOT DISTINCT FROM {theirs}"
         if field.type == "number":
