@@ -31,7 +31,7 @@ def add(connection: DuckDBPyConnection, readings: pa.Table) -> None:
     with bound(connection, "arrived", firsts):
         connection.execute(f"""
             INSERT INTO core_reading_days
-            SELECT DISTINCT load_id, parameter_id, {"date" if is_dated else "NULL"}::DATE FROM arrived ORDER BY ALL""")
+            SELECT DISTINCT load_id, parameter_id, {"date" if is_dated else "NULL"}::DATE FROM arrived""")
 
 
 def feeds(connection: DuckDBPyConnection, ids: Sequence[int], as_of: date) -> list[Feed]:
