@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from contextlib import nullcontext
 from datetime import date
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -37,8 +38,8 @@ def add_rows(connection: DuckDBPyConnection, kind: str, rows: pd.DataFrame, firs
     else:
         insert(connection, f"core_{kind}", table)
     last_load_id = first_load_id + int(rows["file"].max())
-    values = [kind, first_load_id, last_load_id, filled]
-    connection.execute("INSERT INTO core_fields VALUES (?, ?, ?, ?, uuid())", values)
+    values = [kind, first_load_id, last_load_id, filled, uuid4()]
+    connection.execute("INSERT INTO core_fields VALUES (?, ?, ?, ?, ?)", values)
 
 
 def add_rejected(connection: DuckDBPyConnection, rejected: pd.DataFrame, first_load_id: int) -> None:
