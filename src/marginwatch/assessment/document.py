@@ -6,6 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from marginwatch.assessment.cell_table import CellTable
 from marginwatch.assessment.functions import assess_functions
 from marginwatch.assessment.growth import assess_growth
 from marginwatch.assessment.inputs import Inputs
@@ -18,7 +19,6 @@ from marginwatch.assessment.serials import no_serials
 from marginwatch.assessment.structural import StructuralSection, assess_structural, structural_verdicts
 from marginwatch.assessment.subsystems import roll_up
 from marginwatch.assessment.tables import of_parameters, stack
-from marginwatch.cores import in_background
 from marginwatch.schemas.config import Config
 from marginwatch.schemas.config.margin import Parameter
 from marginwatch.schemas.document import Document
@@ -32,6 +32,7 @@ from marginwatch.schemas.kinds import MEASUREMENTS
 class Assessed:
     document: Document
     memory: JsonObject
+    cells: CellTable
     fleet_charts: FleetCharts | None
     serials: Serials | None = None
     update: Update | None = None
@@ -71,10 +72,9 @@ def narrowed_to(config: Config, parameters: Iterable[Parameter]) -> Config:
 def assemble(inputs: Inputs, structural: StructuralSection, shards: list[ParameterResults]) -> Assessed:
     config = inputs.config
     margins = shards[0] if len(shards) == 1 else merge_results(shards)
+    cells = margins.cells or CellTable.of([], len(config.horizons))
     charts = margins.fleet_charts
     units = margins.serials
-    # These are counted in arrays, and the rest of the document is Python.
-    counted = in_background(lambda: spares(units, config) if units else [])
     growth = assess_growth(inputs)
     structure = structural_verdicts(config, structural.entries, margins.parameters)
     document: Document = {
@@ -82,7 +82,7 @@ def assemble(inputs: Inputs, structural: StructuralSection, shards: list[Paramet
         "as_of": inputs.as_of.isoformat(),
         "currency": config.currency,
         "horizons": [int(horizon) if horizon == int(horizon) else horizon for horizon in config.horizons],
-        "subsystems": roll_up(config, margins.parameters, growth.verdicts, structure),
+        "subsystems": roll_up(config, margins.parameters, growth.verdicts, structure, table=cells),
         "parameters": margins.parameters,
         "growth": growth.growth,
         "concerns": growth.concerns,
@@ -91,13 +91,13 @@ def assemble(inputs: Inputs, structural: StructuralSection, shards: list[Paramet
         "structural": structural.entries,
         "functions": None,
         "work_list": work_list(units, charts) if units and charts else [],
-        "spares": counted.result(),
+        "spares": spares(units, config) if units else [],
     }
     add_flags(document, structural.flags)
     add_flags(document, growth.flags)
     document["functions"] = assess_functions(inputs, document)
     # A parameter that leaves the configuration for a while keeps its frozen initial condition.
-    return Assessed(document, {**inputs.memory, **margins.memory}, charts, units)
+    return Assessed(document, {**inputs.memory, **margins.memory}, cells, charts, units)
 
 
 def add_flags(document: Document, flags: Mapping[str, list[Flag]]) -> None:

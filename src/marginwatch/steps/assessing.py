@@ -11,6 +11,7 @@ from duckdb import DuckDBPyConnection
 from pydantic_core import from_json, to_json
 
 from marginwatch import __version__
+from marginwatch.assessment.cell_table import CellTable
 from marginwatch.assessment.document import Assessed
 from marginwatch.assessment.margin.units.serials import Serials
 from marginwatch.cores import on_every_core
@@ -116,7 +117,7 @@ def assess_with(run: Run, cache: FileCache, map_shards: MapShards = on_every_cor
         flag_cleared_reds(selection, start.before, start.previous, header, document, memory)
         add_notices(document, withdrawn_reds(selection, start.before.revision, start.previous, document))
     document["changes"] = what_changed(run.paths, start.before, start.previous, header, document, settings)
-    header = replace(header, colours=_colour_digest(document))
+    header = replace(header, colours=_colour_digest(document, assessed.cells))
     archive = {configuration: settings, memory_before: start.memory, memory_after: handed_on}
     return Outcome(assessed, header, archive, start.previous, start.latest)
 
@@ -179,10 +180,8 @@ def _provenance(header: Header, document: Document, replay: bool) -> Provenance:
     }
 
 
-def _colour_digest(document: Document) -> str:
+def _colour_digest(document: Document, cells: CellTable) -> str:
     colours = [cell["colour"] + cell["cause"] for entry in document["subsystems"] for cell in entry["cells"]]
-    # A parameter's cause gives its colour.
-    colours += [cell["cause"] for entry in document["parameters"] for cell in entry["cells"]]
     flags = [[flag["kind"] for flag in subsystem["flags"]] for subsystem in document["subsystems"]]
     notices = [notice["about"] for notice in document["quality"].get("notices", ())]
-    return contents.digest_of(to_json([colours, flags, *notices]))
+    return contents.digest_of(to_json([colours, flags, *notices]) + cells.colour.tobytes() + cells.cause.tobytes())

@@ -47,7 +47,7 @@ def report(run: Run, outcome: Outcome) -> Path:
         stale_after = next_due(schedule, clock.now(), run.as_of) + allowance(schedule, run_log.read(run.paths))
     with explained(path):
         details = outcome.details or _details(run, outcome)
-        write_report(path, document, None, history, alerts, stale_after, details)
+        write_report(path, document, None, history, alerts, stale_after, details, outcome.assessed.cells)
     return path
 
 

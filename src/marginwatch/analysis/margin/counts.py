@@ -58,4 +58,7 @@ def count_bounds(group: np.ndarray, chance: np.ndarray, confidence: np.ndarray) 
 def _binomial(level: np.ndarray, trials: np.ndarray, mean: np.ndarray) -> np.ndarray:
     """The quantile of the binomial distribution with this mean."""
     chance = mean / np.maximum(trials, 1)
-    return np.where((1 - chance) ** trials >= level, 0, np.ceil(special.bdtrik(level, trials, chance)))
+    found = np.zeros(len(level))
+    some = ~((1 - chance) ** trials >= level)
+    found[some] = np.ceil(special.bdtrik(level[some], trials[some], chance[some]))
+    return found

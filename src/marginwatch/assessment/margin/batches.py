@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pydantic_core import from_json, to_json
 
 from marginwatch.analysis.margin.curves import Curves
@@ -62,18 +63,18 @@ class Batch:
             population.fits.curves,
         )
         arrays = arrays_of(*tables, results.units.counts, results.units.facts, results.units.lives)
-        serials = arrays.pop(_SERIALS).tolist()
+        arrays[_SERIALS], serials = pd.factorize(arrays[_SERIALS])
         arrays |= {"digests": results.digests, "options": np.asarray(population.fits.options)}
         notes = list(map(to_json, population.notes))
         arrays |= {"notes": np.frombuffer(b"".join(notes), np.uint8), "edges": np.cumsum([0, *map(len, notes)])}
-        return pack([self.keys, self.cache_keys, serials], arrays)
+        return pack([self.keys, self.cache_keys, serials.tolist()], arrays)
 
     @classmethod
     def from_bytes(cls, entry: Entry) -> "Batch | None":
         """The arrays are views of `entry`. None for another release's layout, which costs a refit and nothing more."""
         try:
             (keys, cache_keys, serials), arrays = unpack(entry)
-            arrays[_SERIALS] = np.array(serials, object)
+            arrays[_SERIALS] = np.array([*serials, None], object)[arrays[_SERIALS]]
             table = partial(table_in, arrays)
             if arrays["options"].dtype.names != options_of([]).dtype.names:
                 return None
@@ -90,6 +91,6 @@ class Batch:
                 table(TrackRecords),
                 arrays["digests"],
             )
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, LookupError, TypeError):
             return None
         return cls(list(map(tuple, keys)), cache_keys, results)

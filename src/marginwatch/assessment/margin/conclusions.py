@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from marginwatch.assessment.cell_table import CellTable
 from marginwatch.assessment.inputs import Inputs
 from marginwatch.assessment.margin.bands import Bands, band_end
 from marginwatch.assessment.margin.cells import cells
@@ -27,6 +28,7 @@ class Conclusions:
     parameters: list[ParameterEntry]
     memory: list[tuple[str, JsonObject]]
     """The frozen initial condition and the timers, under the key that they have in `Inputs.memory`."""
+    cells: CellTable
     bands: Bands
     unit_counts: np.ndarray
     outlooks: UnitOutlooks
@@ -45,7 +47,9 @@ def conclude(inputs: Inputs, results: FitResults) -> Conclusions:
     bands = results.bands.reaching(results.population, band_end(state.clock, horizons[-1]))
     if state.measured.any():
         bands = with_envelopes(bands, state, zero_margins[1])
-    return Conclusions(found, _memory(state, found), bands, results.units.counts.n, UnitOutlooks.of(state, years))
+    table = CellTable.of(found, len(horizons))
+    outlooks = UnitOutlooks.of(state, years)
+    return Conclusions(found, _memory(state, found), table, bands, results.units.counts.n, outlooks)
 
 
 def _memory(state: CurrentState, found: list[ParameterEntry]) -> list[tuple[str, JsonObject]]:

@@ -16,6 +16,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from marginwatch import __version__
+from marginwatch.assessment.cell_table import CellTable
 from marginwatch.assessment.margin.bands import Bands
 from marginwatch.assessment.margin.conclusions import TIMERS, Conclusions
 from marginwatch.assessment.margin.packed_arrays import Entry, arrays_of, pack, table_in, unpack
@@ -89,7 +90,8 @@ class DayCache:
         digest = hashlib.sha256(to_json([self._name(first), valid_for, made.memory])).hexdigest()
         # Unlike JSON, a pickle keeps the many shared texts shared, and is read in two thirds of the time.
         objects = np.frombuffer(pickle.dumps((made.parameters, made.memory), protocol=5), np.uint8)
-        arrays = arrays_of(made.bands, made.outlooks) | {"unit_counts": made.unit_counts, "objects": objects}
+        arrays = arrays_of(made.cells, made.bands, made.outlooks)
+        arrays |= {"unit_counts": made.unit_counts, "objects": objects}
         entry = self._entries[self._name(first)] = pack([valid_for, digest], arrays)
         # From now on the arrays are used from the entry, which the store may leave on disk.
         _, arrays = unpack(self._entries.get(self._name(first), entry))
@@ -121,5 +123,5 @@ def _from_bytes(entry: Entry) -> KeptShard | None:
 def _conclusions(
     parameters: list[ParameterEntry], memory: list[tuple[str, JsonObject]], arrays: Mapping[str, np.ndarray]
 ) -> Conclusions:
-    outlooks = table_in(arrays, UnitOutlooks)
-    return Conclusions(parameters, memory, table_in(arrays, Bands), arrays["unit_counts"], outlooks)
+    cells, bands, outlooks = (table_in(arrays, kind) for kind in (CellTable, Bands, UnitOutlooks))
+    return Conclusions(parameters, memory, cells, bands, arrays["unit_counts"], outlooks)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from marginwatch.analysis.spliced import Spliced
+from marginwatch.assessment.cell_table import CellTable
 from marginwatch.assessment.inputs import Inputs
 from marginwatch.assessment.margin.charts import Charts
 from marginwatch.assessment.margin.conclusions import Conclusions, conclude
@@ -20,9 +21,10 @@ class ParameterResults:
     parameters: list[ParameterEntry]
     memory: dict[str, JsonObject]
     """The frozen initial conditions and the timers, for the next assessment's `Inputs.memory`."""
+    cells: CellTable | None
     fleet_charts: FleetCharts | None
     serials: Serials | None
-    """Both are None where there are no parameters."""
+    """These three are None where there are no parameters."""
 
     @classmethod
     def of(cls, conclusions: Spliced[Conclusions], fits: Spliced[FitResults]) -> "ParameterResults":
@@ -31,7 +33,9 @@ class ParameterResults:
         memory = conclusions.within([part.memory for part in conclusions.parts]).items()
         points = fits.within([part.points for part in fits.parts])
         bands = conclusions.within([part.bands for part in conclusions.parts])
-        return cls(parameters, dict(memory), FleetCharts(points, bands), Serials.of(parameters, conclusions, fits))
+        cells = conclusions.within([part.cells for part in conclusions.parts]).take(slice(None))
+        serials = Serials.of(parameters, conclusions, fits)
+        return cls(parameters, dict(memory), cells, FleetCharts(points, bands), serials)
 
     @cached_property
     def charts(self) -> Charts:
@@ -53,11 +57,13 @@ def assess_fitted(inputs: Inputs, results: FitResults) -> ParameterResults:
 def merge_results(parts: Iterable[ParameterResults]) -> ParameterResults:
     """The results of several shards as one, in the order given."""
     parts = list(parts)
+    cells = [part.cells for part in parts if part.cells]
     charts = [part.fleet_charts for part in parts if part.fleet_charts]
     serials = [part.serials for part in parts if part.serials]
     return ParameterResults(
         [entry for part in parts for entry in part.parameters],
         {key: kept for part in parts for key, kept in part.memory.items()},
+        CellTable.concatenate(cells) if cells else None,
         FleetCharts.concatenate(charts) if charts else None,
         Serials.concatenate(serials) if serials else None,
     )

@@ -1,14 +1,14 @@
 """What the page's script needs as it opens: every subsystem and parameter in brief, to list and to search."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from marginwatch.assessment.cell_table import CODE_OF_CAUSE, RANK_OF_COLOUR, CellTable
 from marginwatch.report.page import details
 from marginwatch.report.page.overview import Row, last_year
 from marginwatch.report.page.packing import pack, shortened, singles
@@ -29,15 +29,18 @@ class Past:
 
 
 def catalogue(
-    document: Document, rows: Sequence[Row], history: pd.DataFrame | None, changed: Sequence[int] = ()
+    document: Document,
+    rows: Sequence[Row],
+    history: pd.DataFrame | None,
+    changed: Sequence[int] = (),
+    cells: CellTable | None = None,
 ) -> str:
-    """The text of the page's first block. `changed` is as in `Details`."""
+    """The text of the page's first block. `changed` is as in `Details`, and `cells` are the document's, if at hand."""
     parameters = document["parameters"]
+    cells = cells or CellTable.of(parameters, len(document["horizons"]))
     past = _past(parameters, history)
     position = {subsystem["name"]: index for index, subsystem in enumerate(document["subsystems"])}
-    cells = [cell for entry in parameters for cell in entry["cells"]]
-    cell_causes = list(map(itemgetter("cause"), cells))
-    causes = {cause: code for code, cause in enumerate(dict.fromkeys(cell_causes))}
+    causes = dict(CODE_OF_CAUSE)
     subsystems = [
         {
             "name": row.subsystem["name"],
@@ -70,17 +73,13 @@ def catalogue(
         "zeroDates": [entry.get("zero_margin_date") for entry in parameters],
     }
     arrays: dict[str, NDArray[Any]] = {
-        "colour": _codes(map(itemgetter("colour"), cells), SEVERITY),
-        "cause": _codes(cell_causes, causes),
-        "ei": singles(list(map(itemgetter("ei"), cells))),
+        "colour": np.array([SEVERITY[colour] for colour in RANK_OF_COLOUR], np.uint8)[cells.colour],
+        "cause": cells.cause,
+        "ei": singles(cells.ei),
         "pastEi": past.ei,
         "pastColour": past.colour,
     }
     return pack(header, arrays)
-
-
-def _codes(words: Iterable[str], code_of: Mapping[str, int]) -> NDArray[Any]:
-    return np.frombuffer(bytes(map(code_of.__getitem__, words)), np.uint8)
 
 
 def _past(parameters: Sequence[ParameterEntry], history: pd.DataFrame | None) -> Past:

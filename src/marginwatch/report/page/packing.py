@@ -55,6 +55,6 @@ def shortened(values: NDArray[Any]) -> NDArray[np.float32]:
         return (values.astype(np.float32).view(np.uint32) & np.uint32(0xFFFFFF00)).view(np.float32)
 
 
-def singles(values: Sequence[Any]) -> NDArray[np.float32]:
+def singles(values: Sequence[Any] | NDArray[Any]) -> NDArray[np.float32]:
     with np.errstate(over="ignore"):
         return np.array(values, dtype=np.float64).astype(np.float32)

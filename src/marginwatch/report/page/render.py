@@ -19,6 +19,7 @@ from jinja2 import ChainableUndefined, Environment, PackageLoader, Undefined
 from markupsafe import Markup
 from pydantic_core import to_json
 
+from marginwatch.assessment.cell_table import CellTable
 from marginwatch.assessment.wording import chance_text
 from marginwatch.report import charts as descriptions
 from marginwatch.report import wording
@@ -48,16 +49,17 @@ def write_report(
     alerts: Sequence[Alert] | None = None,
     stale_after: datetime | None = None,
     details: Details | None = None,
+    cells: CellTable | None = None,
 ) -> None:
     """Write the page, whole or not at all.
 
     `charts` is aligned with the document's parameters. `history` holds the present-horizon index of past
     assessments, in the columns as_of, subsystem, parameter, ei and colour. Opened after `stale_after`, the page
     says that it is older than the schedule allows. `details`, if they were begun early, are those of the same
-    parameters, and take the place of `charts`.
+    parameters, and take the place of `charts`. `cells` are those of the parameters, if they are at hand.
     """
     with replacing(Path(path)) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="\n") as page:
-        page.writelines(_parts(document, details or Details(document, charts), history, alerts, stale_after))
+        page.writelines(_parts(document, details or Details(document, charts), history, alerts, stale_after, cells))
 
 
 def render_report(
@@ -76,6 +78,7 @@ def _parts(
     history: pd.DataFrame | None,
     alerts: Sequence[Alert] | None,
     stale_after: datetime | None = None,
+    cells: CellTable | None = None,
 ) -> Iterator[str]:
     alerts = list(alerts or ())
     rows = overview.watch_rows(document)
@@ -88,7 +91,7 @@ def _parts(
         f"default-src 'none'; script-src '{_digest(script)}'; style-src '{_digest(style)}'; "
         "img-src data:; base-uri 'none'; form-action 'none'"
     )
-    blocks = chain([("catalogue", catalogue(document, rows, history, details.changed))], details)
+    blocks = chain([("catalogue", catalogue(document, rows, history, details.changed, cells))], details)
     template = environment().get_template("page.html")
     return template.generate(
         document=document,

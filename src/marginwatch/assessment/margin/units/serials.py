@@ -72,8 +72,9 @@ class Serials:
         past = self.outlooks.column("state") == STATES.index("past")
         dates = self.outlooks.column("limit_date")
         rows = np.arange(len(past))
+        days = dates.view(np.int64)
         if np.count_nonzero(dated := ~np.isnat(dates)) > count:  # so that a fleet need not be sorted for its first few
-            rows = np.flatnonzero(past | (dates <= np.partition(dates[dated], count)[count]))
+            rows = np.flatnonzero(past | dated & (days <= np.partition(days[dated], count)[count]))
         ages = self.outlooks.column("age_now")[rows], _finite(self.lives.column("limit_age")[rows])
         return rows[by_need(past[rows], dates[rows], *ages)[:count]]
 

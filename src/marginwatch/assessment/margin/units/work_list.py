@@ -5,10 +5,9 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from marginwatch.analysis.columns import run_starts
 from marginwatch.analysis.margin.counts import count_bounds
 from marginwatch.analysis.margin.unit_life.results import chance_of_score
-from marginwatch.assessment.margin.arrays import plain
+from marginwatch.assessment.margin.arrays import greatest, plain
 from marginwatch.assessment.margin.charts import DEFECTIVE, Charts
 from marginwatch.assessment.margin.fleet_charts import FleetCharts
 from marginwatch.assessment.margin.units.serials import Serials
@@ -92,21 +91,27 @@ def spares(serials: Serials, config: Config) -> list[SparesEntry]:
     ]
     # A unit's parameters mostly age together, so its chance is that of its worst one. Student's t is slow, so among
     # those with the same degrees of freedom it is worked out only for the highest score.
-    df = serials.lives.column("df")
-    order = np.lexsort((df, unit))
-    df = df[order]
-    alike = run_starts(unit[order], df)
-    starts = run_starts(unit[order[alike]])
+    df_code, dfs = pd.factorize(serials.lives.column("df"), use_na_sentinel=False)
+    alike, kinds = pd.factorize(unit * len(dfs) + df_code)
+
+    def highest_scores(column: int, case: int) -> np.ndarray:
+        score = serials.outlooks.within([part.score[:, column, case] for part in serials.outlooks.parts]).values()
+        highest = np.full(len(kinds), np.nan)
+        np.fmax.at(highest, alike, score)  # unlike `greatest`, this keeps the infinite score of a unit past its limit
+        return highest
+
+    owning_unit, df_of_kind = np.divmod(kinds, len(dfs))
     for column, horizon in enumerate(config.horizons):
-        score = serials.outlooks.within([part.score[:, column] for part in serials.outlooks.parts]).values()
-        scores = np.fmax.reduceat(score.take(order, axis=0), alike, axis=0)
-        chances = np.fmax.reduceat(chance_of_score(scores, df[alike, None]), starts, axis=0)
-        counts = count_bounds(group, chances[:, 0], confidence)
+        chance, without_knees = (
+            greatest(owning_unit, chance_of_score(highest_scores(column, case), dfs[df_of_kind]), len(keys))
+            for case in (0, 1)
+        )
+        counts = count_bounds(group, chance, confidence)
         figures = {
             "expected": np.round(counts.expected, 2),
             "lower": counts.lower,
             "upper": counts.upper,
-            "expected_without_knees": np.round(np.bincount(group, np.nan_to_num(chances[:, 1])), 2),
+            "expected_without_knees": np.round(np.bincount(group, np.nan_to_num(without_knees)), 2),
             "unknown": counts.unknown,
         }
         for entry, *values in zip(found, *(each.tolist() for each in figures.values()), strict=True):
