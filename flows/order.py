@@ -8,7 +8,6 @@ from typing import Any
 from marginwatch import clock
 from marginwatch import steps as plain_steps
 from marginwatch.errors import raise_if_dependency_is_broken
-from marginwatch.gates import second_process
 from marginwatch.reading.configuration import require_workspace
 from marginwatch.reading.inbox import Found
 from marginwatch.schemas.document import Document
@@ -53,8 +52,7 @@ def run_steps(steps: Any, paths: WorkspacePaths, as_of: date | None) -> Document
             run = steps.prepare(paths, as_of)
             run = with_pulls(run, partial(_pull, steps))
             found = steps.survey(run)
-            with second_process.meanwhile(partial(import_module, "marginwatch.steps.reporting")):
-                take_in(run, found, steps)
+            take_in(run, found, steps, chore=partial(import_module, "marginwatch.steps.reporting"))
             from marginwatch.steps.notices.unopened import with_unopened
             from marginwatch.steps.reporting import with_report_begun
 

@@ -2,7 +2,8 @@
 
 import gc
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
@@ -36,6 +37,8 @@ EARLIER_STAYS = "The rows of its earlier version stay in use."
 WITHDRAWN = "An earlier release took it in without asking this, and what that stored is no longer in use."
 _HISTORY_ROWS = 2_000_000
 _ROWS_TOLD = 5
+_LONG_TO_STORE = 500_000
+"""Rows. By the time that so many are read, Great Expectations has started, and it is DuckDB that keeps us waiting."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,13 +72,24 @@ class Verdict:
     """It is stored beside the version in use, which is another survey, and not in its place."""
 
 
-def take_in(run: Run, found: InboxScan, steps: Any = plain_steps) -> None:
-    """Ingest, gate and store each group in turn. In a flow, `steps` is `marginwatch.tasks`."""
+def take_in(run: Run, found: InboxScan, steps: Any = plain_steps, chore: Callable[[], object] = lambda: None) -> None:
+    """Ingest, gate and store each group in turn. In a flow, `steps` is `marginwatch.tasks`.
+
+    The longest wait is spent on `chore`, which may be done never or many times, and may fail unseen.
+    """
     if found.groups:
         second_process.start()
     for group in range(len(found.groups)):
         ingested = steps.ingest(run, found, group)
-        steps.store(run, ingested, steps.gate(run, ingested))
+        if sum(map(len, ingested.batch.rows.values())) < _LONG_TO_STORE:
+            with second_process.meanwhile(chore):
+                verdicts = steps.gate(run, ingested)
+            steps.store(run, ingested, verdicts)
+        else:
+            verdicts = steps.gate(run, ingested)
+            with ThreadPoolExecutor(1) as beside:
+                beside.submit(chore)
+                steps.store(run, ingested, verdicts)
         del ingested  # so that two groups are never in memory together
         if len(found.groups) > 1:
             gc.collect()  # pandas leaves cycles that hold a group's rows
