@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from marginwatch.errors import ConfigError, InputError, MarginwatchError
     from marginwatch.flows.watch import watch
 
-__version__ = "0.3.1"
+__version__ = "0.4.0"
 __all__ = [
     "Assessment",
     "ConfigError",
