@@ -106,14 +106,18 @@ def row_counts(files: Sequence[FileCounts], readings: pd.DataFrame | None, histo
 def equal_runs(rows: pd.DataFrame, past: pd.DataFrame) -> Iterator[Measure]:
     """The longest run of equal readings, unless they are as built, censored, or that parameter often repeats itself."""
     starts = _run_starts_of_series(rows, "file")
-    series = np.repeat(pd.factorize(_series_keys(rows, "file", starts))[0], np.diff(starts, append=len(rows)))
+    series_of_run = pd.factorize(_series_keys(rows, "file", starts))[0].astype(np.int32)
+    series = np.repeat(series_of_run, np.diff(starts, append=len(rows)))
     order = np.flatnonzero(rows["censored"].isna().to_numpy() & (rows["age"].to_numpy() != 0))
-    order = order[np.argsort(series[order], kind="stable")]
-    values, series = rows["value"].to_numpy()[order], series[order]
-    starts = np.flatnonzero(np.r_[True, (values[1:] != values[:-1]) | (series[1:] != series[:-1])])
-    lengths = np.diff(starts, append=len(order))
-    long = lengths > 1
-    runs = rows.iloc[order[starts[long]]][["file", "subsystem", "parameter", "value", "line"]].assign(run=lengths[long])
+    if (series_of_run[1:] < series_of_run[:-1]).any():
+        order = order[np.argsort(series[order], kind="stable")]
+    values = rows["value"].to_numpy()[order]
+    series = series[order]
+    # Few readings equal the next, so the runs are sought among those alone.
+    repeated = np.flatnonzero((values[1:] == values[:-1]) & (series[1:] == series[:-1]))
+    firsts = run_starts(repeated - np.arange(len(repeated)))
+    runs = rows.iloc[order[repeated[firsts]]][["file", "subsystem", "parameter", "value", "line"]]
+    runs = runs.assign(run=np.diff(firsts, append=len(repeated)) + 1)
     if len(runs) and len(past):
         variety = past.groupby(["subsystem", "parameter"])["value"].agg(["nunique", "size"])
         coarse = variety.index[(variety["size"] >= 2 * FEWEST_ROWS) & (variety["nunique"] <= 2)]
