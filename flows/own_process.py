@@ -21,6 +21,8 @@ def for_one_run() -> Iterator[None]:
     sys.setswitchinterval(0.0005)  # a thread in Python would keep one in NumPy waiting 5 ms at every step
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and its idle threads spin
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # so that NumPy can use what Arrow frees
+    # Where this is installed, pandera loads it for making up test data, which takes as long as loading pandera.
+    sys.modules.setdefault("hypothesis", None)  # type: ignore[arg-type]
     keep_freed()
     with with_other_processes():
         yield
