@@ -151,15 +151,20 @@ def test_a_replay_leaves_the_days_conclusions_alone(twins):
     assert twins.run() == ("a", "on 1")
 
 
-def test_the_page_packs_only_the_changed_parameters(twins):
-    def blocks():
-        return dict(re.findall(r'id="((?:block|changed)-\d+)">([^<]*)', twins.paths.latest_report.read_text("utf-8")))
+def test_the_page_packs_only_the_changed_parameters_until_readings_are_withdrawn(twins):
+    def blocks(twin=0):
+        page = WorkspacePaths.at(twins.directories[twin]).latest_report.read_text("utf-8")
+        return dict(re.findall(r'id="((?:block|changed)-\d+)">([^<]*)', page))
 
     first = blocks()
     twins.drop("one.csv", "b,19,5.9,U0")
     twins.run()
     assert list(blocks()) == ["block-0", "block-1", "changed-0"]
     assert blocks().items() > first.items()
+
+    twins.command("retract", "all.csv", "--line", 2, "--reason", "A slip")
+    assert twins.run() == ("ab", "on 1")
+    assert blocks()["block-0"] == blocks(twin=1)["block-0"] != first["block-0"]
 
 
 @pytest.fixture(scope="module")

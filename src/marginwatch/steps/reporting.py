@@ -13,7 +13,7 @@ from marginwatch.steps.context import Run, progress
 from marginwatch.steps.evaluation import OF_THE_DAY
 from marginwatch.steps.health import allowance, next_due
 from marginwatch.steps.silencing import with_silences
-from marginwatch.store import assessments, run_log
+from marginwatch.store import assessments, decisions, run_log
 from marginwatch.store.cache import FileCache
 from marginwatch.store.database import connect, explained
 
@@ -53,5 +53,10 @@ def report(run: Run, outcome: Outcome) -> Path:
 
 def _details(run: Run, outcome: Outcome) -> Details:
     assessed = outcome.assessed
+    if not assessed.update:
+        return Details(assessed.document, assessed.fleet_charts)
+    # The first page's blocks serve only until readings are withdrawn, which must not linger in the file unseen.
+    with connect(run.paths) as connection:
+        update = replace(assessed.update, base=f"{assessed.update.base} {decisions.withdrawal_count(connection)}")
     kept = FileCache(run.paths.cache, writable=not run.replay).part(OF_THE_DAY)
-    return Details(assessed.document, assessed.fleet_charts, assessed.update, kept)
+    return Details(assessed.document, assessed.fleet_charts, update, kept)

@@ -45,6 +45,12 @@ def retract_row(connection: DuckDBPyConnection, revision: int, kind: str, load: 
     )
 
 
+def withdrawal_count(connection: DuckDBPyConnection) -> int:
+    """A number that rises whenever stored rows go out of use, by a retraction or by their file's replacement."""
+    ended = "SELECT count(*) FROM raw_loads WHERE used_from IS NOT NULL AND ended IS NOT NULL"
+    return int(scalar(connection, f"SELECT ({ended}) + count(*) FROM core_retractions"))
+
+
 def follow_retractions(connection: DuckDBPyConnection, revision: int) -> None:
     """Retract a retracted reading wherever it has come again: in its file saved anew, or by its serial elsewhere."""
     firsts = "SELECT DISTINCT kind, first_load_id, first_row_id FROM core_retractions ORDER BY ALL"
