@@ -56,7 +56,7 @@ def test_migration_keeps_every_row_and_gives_the_tables_of_a_new_store(old):
     assert database.format_version(old / "marginwatch.duckdb") == migrations.present_version()
 
 
-def test_a_store_of_format_2_keeps_every_field_of_its_readings(old, monkeypatch):
+def test_a_store_of_format_2_keeps_every_field_of_its_readings_and_its_work_list(old, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(migrations, "MIGRATIONS", migrations.MIGRATIONS[:1])
         with database.connect(WorkspacePaths(old), write=True) as connection:
@@ -65,12 +65,21 @@ def test_a_store_of_format_2_keeps_every_field_of_its_readings(old, monkeypatch)
                 UPDATE core_measurements SET sheet = 'Walls', lot = 'L' || line, built = '2001-02-03', defective = true,
                     censored = 'below', temperature = 20, load = 30, lower = 1, upper = 99, initial = 9.5
                 WHERE line % 3 = 0""")
+            connection.execute("""
+                INSERT INTO out_serials (assessment, rank, parameter, serial, state, limit_date, age_now, limit_age)
+                SELECT (SELECT max(id) FROM assessments), * FROM (VALUES
+                    (4, 'wall', 'U2', 'unknown', NULL, 5, NULL),
+                    (2, 'wall', 'U1', 'declining', DATE '2030-01-01', 5, 9),
+                    (1, 'base', 'U9', 'past', DATE '2031-01-01', 5, 4),
+                    (3, 'base', 'U3', 'steady', NULL, 5, 40))""")
             tables = columns(connection)
-            del tables["meta"]
+            del tables["meta"], tables["out_serials"]
+            units = connection.execute("FROM serials").fetchall()
             before = rows(connection, tables)
     assert database.format_version(old / "marginwatch.duckdb") == 2
     with database.connect(WorkspacePaths(old)) as connection:
         assert rows(connection, tables) == before
+        assert connection.execute("FROM serials").fetchall() == units
         days = "SELECT load_id, subsystem, parameter, date FROM core_reading_days NATURAL JOIN core_parameters"
         plainly = "SELECT DISTINCT load_id, subsystem, parameter, date::DATE FROM core_measurements"
         assert Counter(connection.execute(days).fetchall()) == Counter(connection.execute(plainly).fetchall())
