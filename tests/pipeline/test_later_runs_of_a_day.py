@@ -24,7 +24,7 @@ from marginwatch.store.database import connect
 from marginwatch.workspace import WorkspacePaths
 from tests.margin import fleets
 from tests.pipeline.tank import DAY, edit
-from tests.pipeline.tanks import CONFIG, HEADER, NAMES, every_wall
+from tests.pipeline.tanks import CONFIG, HEADER, NAMES, PARAMETER, every_wall
 from tests.support import cli, drop, run, workspace
 
 VIEWS = {
@@ -143,6 +143,22 @@ def test_a_lost_or_damaged_cache_and_a_restored_store(twins):
     shutil.rmtree(twins.paths.cache)
     twins.drop("three.csv", "c,19,9,U0")
     assert twins.run() == ("abcd", "whole")
+
+
+@pytest.mark.parametrize("cache_is_lost", [False, True])
+def test_a_parameter_without_a_cache_key_is_never_taken_from_an_earlier_run(twins, cache_is_lost):
+    """It is derived. Its input changes without moving a timer, so nothing that the cache keeps tells the runs apart."""
+    derived = 'units = "mm"\nformula = "2 * half"\ninputs = { half = "mm" }\n'
+    for directory in twins.directories:
+        edit(directory, PARAMETER.format("d"), PARAMETER.format("d") + derived)
+        drop(directory, "all.csv", every_wall().replace("\nd,", "\nhalf,"))
+    assert twins.run() == ("abcd", "whole")
+    before = twins.document["parameters"][3]
+    twins.drop("one.csv", "half,19,8.8,U0")
+    if cache_is_lost:
+        shutil.rmtree(twins.paths.cache)
+    assert twins.run() == (("abcd", "whole") if cache_is_lost else ("d", "on 2"))
+    assert twins.document["parameters"][3]["n"] == before["n"] + 1
 
 
 def test_a_replay_leaves_the_days_conclusions_alone(twins):

@@ -64,7 +64,7 @@ def evaluate(
         results.append(margins)
         del fits
         release_freed()
-    # This goes through every row of the store, on the core that assembling leaves free.
+    # This is a query, for the core that assembling leaves free.
     stopped = in_background(lambda: list(stopped_feeds(selection)))
     assessed = replace(assemble(inputs, structural, results), update=update)
     release_freed()

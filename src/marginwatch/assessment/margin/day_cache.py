@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import chain
 from typing import NoReturn
+from uuid import uuid4
 
 import numpy as np
-from pydantic_core import to_json
 
 from marginwatch import __version__
 from marginwatch.assessment.cell_table import CellTable
@@ -32,7 +32,8 @@ CacheKeys = Sequence[str | None]
 class KeptShard:
     conclusions: Conclusions
     cache_keys: CacheKeys
-    digest: str
+    stamp: str
+    """Random. A digest of the cache keys would not do, as it would say nothing of the parameters that have none."""
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,13 @@ class Update:
     """How an assessment's parameters differ from those of the day's first."""
 
     base: str
-    """A digest of all that the first rests on."""
+    """A digest of the first's stamps, which no other run's conclusions have."""
     changed: list[int]
     """The places of those that may differ, in order."""
 
     @classmethod
     def of(cls, kept: Sequence[KeptShard], changed: list[int]) -> "Update":
-        return cls(hashlib.sha256(to_json([shard.digest for shard in kept])).hexdigest(), changed)
+        return cls(hashlib.sha256(" ".join(shard.stamp for shard in kept).encode()).hexdigest(), changed)
 
 
 def changed_since(kept: Sequence[KeptShard], cache_keys: CacheKeys, memory: Mapping[str, JsonObject]) -> list[int]:
@@ -87,15 +88,15 @@ class DayCache:
             cache_key if all(memory.get(key, {}).get(timer) == after.get(timer) for timer in TIMERS) else None
             for cache_key, (key, after) in zip(cache_keys, made.memory, strict=True)
         ]
-        digest = hashlib.sha256(to_json([self._name(first), valid_for, made.memory])).hexdigest()
+        stamp = uuid4().hex
         # Unlike JSON, a pickle keeps the many shared texts shared, and is read in two thirds of the time.
         objects = np.frombuffer(pickle.dumps((made.parameters, made.memory), protocol=5), np.uint8)
         arrays = arrays_of(made.cells, made.bands, made.outlooks)
         arrays |= {"unit_counts": made.unit_counts, "objects": objects}
-        entry = self._entries[self._name(first)] = pack([valid_for, digest], arrays)
+        entry = self._entries[self._name(first)] = pack([valid_for, stamp], arrays)
         # From now on the arrays are used from the entry, which the store may leave on disk.
         _, arrays = unpack(self._entries.get(self._name(first), entry))
-        return KeptShard(_conclusions(made.parameters, made.memory, arrays), valid_for, digest)
+        return KeptShard(_conclusions(made.parameters, made.memory, arrays), valid_for, stamp)
 
     def clear(self) -> None:
         self._entries.clear()
@@ -113,9 +114,9 @@ class _PlainData(pickle.Unpickler):
 
 def _from_bytes(entry: Entry) -> KeptShard | None:
     try:
-        (cache_keys, digest), arrays = unpack(entry)
+        (cache_keys, stamp), arrays = unpack(entry)
         parameters, memory = _PlainData(io.BytesIO(arrays["objects"].data)).load()
-        return KeptShard(_conclusions(parameters, memory, arrays), cache_keys, digest)
+        return KeptShard(_conclusions(parameters, memory, arrays), cache_keys, stamp)
     except (ValueError, KeyError, TypeError, pickle.UnpicklingError):
         return None
 
