@@ -1,7 +1,7 @@
 """Bring the fit results up to date, fetching only the readings that the cache cannot stand in for."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, MutableMapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
@@ -17,7 +17,7 @@ from marginwatch.assessment.margin.cache import FitCache, cache_keys, setting_di
 from marginwatch.assessment.margin.fit_results import EarlierFits, FitResults, fit_parameters
 from marginwatch.assessment.margin.packed_arrays import Entry
 from marginwatch.assessment.tables import ParameterKey
-from marginwatch.cores import in_background, in_even_parts
+from marginwatch.cores import HeadStart, in_background, in_even_parts
 from marginwatch.memory import release_pages
 from marginwatch.schemas.config.margin import Parameter
 from marginwatch.schemas.config.operations import Cluster
@@ -59,36 +59,35 @@ class FleetFits:
         self._keys = keys_of(inputs.config.parameters)
         self._reading_digests = in_background(selection.reading_digests)
         self._cache = FitCache(entries)
+        self._begun: Iterable[bytes] | None = None
         release_pages()
 
     @cached_property
     def cache_keys(self) -> list[str | None]:
         """In the order of the configuration."""
-        settings = setting_digests(self._inputs.config, self._inputs.as_of)
-        not_in_store = dict.fromkeys(zip(self._derived["subsystem"], self._derived["parameter"], strict=True))
-        return list(cache_keys(settings, self._reading_digests.result() | not_in_store).values())
+        return list(self._cache_key.values())
+
+    def begin(self) -> None:
+        """If few are outdated, start fitting them on another core, for a caller that has other work until `of`."""
+        if len(self._outdated) == 1 and not self._is_spread:
+            shard = self._shard(self._outdated[0])
+            self._begun = HeadStart(lambda _: fit_shard(shard), [None])
 
     def of(self, wanted: Sequence[Parameter]) -> Generator[Fitted, None, None]:
         """Bring all up to date. Those `wanted` come a shard at a time and in order, while later ones are fitted."""
-        config = self._inputs.config
         cache = self._cache
-        cache_key = dict(zip(self._keys, self.cache_keys, strict=True))
-        outdated = [
-            p for p, key in zip(config.parameters, self._keys, strict=True) if not cache.is_current(key, cache_key[key])
-        ]
-        parts = _in_shards_for(config.cluster, outdated) if config.cluster.address else in_shards(outdated)
-        is_spread = len(parts) > 1 or config.cluster.address is not None
-        each = self._map_shards if is_spread else map
+        parts = self._outdated
+        each = self._map_shards if self._is_spread else map
         shards = in_shards(wanted)
         waiting = deque(zip(accumulate(map(len, shards), initial=0), shards, strict=False))
-        unfitted = set(keys_of(outdated))
+        unfitted = {key for part in parts for key in keys_of(part)}
 
         def ready() -> Iterator[Fitted]:
             while waiting and unfitted.isdisjoint(keys := keys_of(waiting[0][1])):
                 yield Fitted(*waiting.popleft(), cache.results(keys))
 
         progress("Assessing margins", 0, len(parts))
-        for done, batch in enumerate(each(fit_shard, (self._shard(part, cache_key, is_spread) for part in parts)), 1):
+        for done, batch in enumerate(self._begun or each(fit_shard, map(self._shard, parts)), 1):
             cache.add(batch)
             unfitted.difference_update(keys_of(parts[done - 1]))
             release_pages()
@@ -102,17 +101,37 @@ class FleetFits:
         """Of all parameters, once `of` has run to its end."""
         return self._cache.in_place(self._keys)
 
-    def _shard(self, part: Sequence[Parameter], cache_key: Mapping[ParameterKey, str | None], is_spread: bool) -> Shard:
+    @cached_property
+    def _cache_key(self) -> dict[ParameterKey, str | None]:
+        settings = setting_digests(self._inputs.config, self._inputs.as_of)
+        not_in_store = dict.fromkeys(zip(self._derived["subsystem"], self._derived["parameter"], strict=True))
+        return cache_keys(settings, self._reading_digests.result() | not_in_store)
+
+    @cached_property
+    def _outdated(self) -> list[Sequence[Parameter]]:
+        """In shards."""
+        config = self._inputs.config
+        keyed = zip(config.parameters, self._cache_key.items(), strict=True)
+        outdated = [parameter for parameter, keys in keyed if not self._cache.is_current(*keys)]
+        return _in_shards_for(config.cluster, outdated) if config.cluster.address else in_shards(outdated)
+
+    @property
+    def _is_spread(self) -> bool:
+        return len(self._outdated) > 1 or self._inputs.config.cluster.address is not None
+
+    def _shard(self, part: Sequence[Parameter]) -> Shard:
         selection = self._selection
         narrowed = for_parameters(replace(self._inputs, memory={}), part, selection.readings(part), self._derived)
-        if is_spread:
+        if self._is_spread:
             # Empty columns and each row's origin would be most of what is shipped.
             rows = narrowed.tables["measurements"].drop(columns=["file", "line", "load_id"], errors="ignore")
             narrowed = replace(narrowed, tables={"measurements": rows.dropna(axis="columns", how="all")})
         # Disagreements between files come to light only when the readings are fetched, and must be told in every run.
         disputed = {(conflict["subsystem"], conflict["parameter"]) for conflict in selection.conflicts}
         keys = keys_of(part)
-        return narrowed, self._cache.earlier(keys), [None if key in disputed else cache_key[key] for key in keys]
+        earlier = self._cache.earlier(keys)
+        release_pages()
+        return narrowed, earlier, [None if key in disputed else self._cache_key[key] for key in keys]
 
 
 def fit_shard(shard: Shard) -> bytes:

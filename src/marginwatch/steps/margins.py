@@ -39,6 +39,9 @@ def assess_margins(
 def _of_changed(inputs: Inputs, fits: FleetFits, day: DayCache) -> tuple[Spliced[Conclusions], Update] | None:
     """None where the day's first run is not kept, or too much has changed since."""
     parameters = inputs.config.parameters
+    if not day.was_begun:
+        return None
+    fits.begin()
     if not (kept := day.shards(len(parameters))):
         return None
     changed = changed_since(kept, fits.cache_keys, inputs.memory)

@@ -67,6 +67,10 @@ class DayCache:
         self._entries = entries
         self._day = f"{__version__} {as_of} {configuration}"
 
+    @property
+    def was_begun(self) -> bool:
+        return self._name(0) in self._entries
+
     def shards(self, count: int) -> list[KeptShard]:
         """Those of all `count` parameters in order, or none."""
         found = []
