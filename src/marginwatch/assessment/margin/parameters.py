@@ -12,6 +12,7 @@ from marginwatch.assessment.margin.conclusions import Conclusions, conclude
 from marginwatch.assessment.margin.fit_results import FitResults, fit_parameters
 from marginwatch.assessment.margin.fleet_charts import FleetCharts, whole
 from marginwatch.assessment.margin.units.serials import Serials
+from marginwatch.memory import release_pages
 from marginwatch.schemas.document.common import JsonObject
 from marginwatch.schemas.document.parameters import ParameterEntry
 
@@ -34,6 +35,7 @@ class ParameterResults:
         points = fits.within([part.points for part in fits.parts])
         bands = conclusions.within([part.bands for part in conclusions.parts])
         cells = conclusions.within([part.cells for part in conclusions.parts]).take(slice(None))
+        release_pages()
         serials = Serials.of(parameters, conclusions, fits)
         return cls(parameters, dict(memory), cells, FleetCharts(points, bands), serials)
 

@@ -17,6 +17,7 @@ from marginwatch.assessment.margin.fit_results import FitResults
 from marginwatch.assessment.margin.units.fits import UnitFacts
 from marginwatch.assessment.margin.units.outlooks import STATES, UnitOutlooks
 from marginwatch.assessment.serials import by_need
+from marginwatch.memory import release_pages
 from marginwatch.schemas.document.parameters import ParameterEntry
 
 NOTES = {
@@ -52,6 +53,7 @@ class Serials:
         made = conclusions.parts
         outlooks = conclusions.members([part.outlooks for part in made], [part.unit_counts for part in made])
         listed = ~facts.column("stand_in")
+        release_pages()
         facts = facts.only(listed)
         lives = facts.within([units.lives for units in followed])
         return cls(parameters, owner[listed], facts, lives, outlooks.only(listed))
@@ -75,7 +77,8 @@ class Serials:
         days = dates.view(np.int64)
         if np.count_nonzero(dated := ~np.isnat(dates)) > count:  # so that a fleet need not be sorted for its first few
             rows = np.flatnonzero(past | dated & (days <= np.partition(days[dated], count)[count]))
-        ages = self.outlooks.column("age_now")[rows], _finite(self.lives.column("limit_age")[rows])
+        ages = self.outlooks.only(rows).column("age_now"), _finite(self.lives.only(rows).column("limit_age"))
+        release_pages()
         return rows[by_need(past[rows], dates[rows], *ages)[:count]]
 
     @cached_property
@@ -122,6 +125,7 @@ class Serials:
             "units": of_parameter("units"),
             "age_unit": of_parameter("age_unit"),
         }
+        release_pages()
         return pd.DataFrame(columns, copy=False)
 
 

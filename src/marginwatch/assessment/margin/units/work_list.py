@@ -12,6 +12,7 @@ from marginwatch.assessment.margin.charts import DEFECTIVE, Charts
 from marginwatch.assessment.margin.fleet_charts import FleetCharts
 from marginwatch.assessment.margin.units.serials import Serials
 from marginwatch.assessment.serials import as_entries
+from marginwatch.memory import release_pages
 from marginwatch.schemas.config import Config
 from marginwatch.schemas.document.parameters import ParameterEntry
 from marginwatch.schemas.document.units import SerialEntry, SparesCell, SparesEntry, UnitPath, WorkListEntry
@@ -72,6 +73,7 @@ def _as_read(values: np.ndarray, unit: SerialEntry, entry: ParameterEntry) -> np
 
 def spares(serials: Serials, config: Config) -> list[SparesEntry]:
     """For each subsystem with followed units, how many reach a limit by each horizon. A serial counts once."""
+    release_pages()
     count = len(serials.owner)
     if not count:
         return []
@@ -93,6 +95,8 @@ def spares(serials: Serials, config: Config) -> list[SparesEntry]:
     # those with the same degrees of freedom it is worked out only for the highest score.
     df_code, dfs = pd.factorize(serials.lives.column("df"), use_na_sentinel=False)
     alike, kinds = pd.factorize(unit * len(dfs) + df_code)
+
+    release_pages()
 
     def highest_scores(column: int, case: int) -> np.ndarray:
         score = serials.outlooks.within([part.score[:, column, case] for part in serials.outlooks.parts]).values()
