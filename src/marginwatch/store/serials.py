@@ -15,8 +15,8 @@ from marginwatch.store.sql import insert, scalar
 if TYPE_CHECKING:
     import pandas as pd
 
-INSERTED_AT_ONCE = 245_760
-"""Two of DuckDB's row groups."""
+INSERTED_AT_ONCE = 122_880
+"""One of DuckDB's row groups."""
 _EMPTY_TABLE = """
 CREATE OR REPLACE TABLE {} (
     subsystem VARCHAR, parameter VARCHAR, serial VARCHAR, n BIGINT,
