@@ -4,7 +4,7 @@ import pickle
 import re
 import shutil
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -83,6 +83,8 @@ class Twins:
 def stored(directory):
     with connect(WorkspacePaths.at(directory)) as connection:
         views = {name: connection.execute(f"FROM {name} {order}").fetchall() for name, order in VIEWS.items()}
+        history = assessments.index_history(connection, date.max, len(NAMES))
+        views["in the page"] = history.sort_values(["as_of", "parameter"]).to_csv(index=False)
         return views, [assessments.document(connection, h.id)["parameters"] for h in assessments.headers(connection)]
 
 

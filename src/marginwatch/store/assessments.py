@@ -137,7 +137,7 @@ def index_history(connection: DuckDBPyConnection, until: date, parameter_count: 
     wanted = max(2, min(_HISTORY_DATES, _HISTORY_CELLS // max(parameter_count, 1)))
     if len(ids) > wanted:
         ids = [ids[round(step * (len(ids) - 1) / (wanted - 1))] for step in range(wanted)]
-    # Written out, the ids reach every table under the view, and only their rows are read.
+    # The ids are written out, so that DuckDB can pass over the cells of other assessments.
     query = f"""
         SELECT as_of, subsystem, parameter, ei, colour FROM parameter_history
         WHERE horizon = 0 AND assessment IN ({", ".join(map(str, ids)) or "NULL"}) ORDER BY as_of"""
