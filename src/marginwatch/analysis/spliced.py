@@ -6,7 +6,8 @@ from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
-from marginwatch.analysis.columns import Array, Stretches, edges_of, stretches_of
+from marginwatch.analysis.columns import Array, Stretches, stretches_of
+from marginwatch.analysis.margin.batch.segments import Segments
 
 
 class Table(Protocol):
@@ -31,7 +32,7 @@ class Spliced(Generic[_T]):
     @classmethod
     def end_to_end(cls, parts: Sequence[_T], sizes: Sequence[int]) -> "Spliced[_T]":
         """All rows of the parts, which have these sizes."""
-        return cls(parts, np.repeat(np.arange(len(parts)), sizes), _places_within(np.array(sizes, int)))
+        return cls(parts, np.repeat(np.arange(len(parts)), sizes), Segments(np.array(sizes, int)).positions)
 
     @classmethod
     def concatenate(cls, tables: Sequence["Spliced[_T]"]) -> "Spliced[_T]":
@@ -52,9 +53,9 @@ class Spliced(Generic[_T]):
 
     def members(self, parts: Sequence[_U], counts: Sequence[Array]) -> "Spliced[_U]":
         """The rows of `parts` that these own, if each row of part `n` owns the next `counts[n][row]` of `parts[n]`."""
-        own = self.within(counts).values()
-        starts = self.within([edges_of(each) for each in counts]).values()
-        return Spliced(parts, np.repeat(self.part, own), np.repeat(starts, own) + _places_within(own))
+        own = Segments(self.within(counts).values())
+        starts = self.within([Segments(each).starts for each in counts]).values()
+        return Spliced(parts, own.repeat(self.part), own.repeat(starts) + own.positions)
 
     def take(self: "Spliced[_Table]", rows: Array | slice) -> _Table:
         """A copy of the chosen rows, as a table of the parts' kind."""
@@ -69,7 +70,3 @@ class Spliced(Generic[_T]):
 
     def items(self: "Spliced[list[_U]]") -> list[_U]:
         return [item for number, rows in self.stretches for item in self.parts[number][rows]]
-
-
-def _places_within(sizes: Array) -> Array:
-    return np.arange(sizes.sum()) - np.repeat(edges_of(sizes)[:-1], sizes)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from marginwatch.analysis.columns import edges_of
+from marginwatch.analysis.margin.batch.segments import Segments
 
 BAND_POINTS = 24
 PLAIN, DEFECTIVE, BELOW, ABOVE = range(4)
@@ -42,9 +43,8 @@ class Charts:
         return cls(**columns | {"offsets": edges_of(np.concatenate([np.diff(part.offsets) for part in parts]))})
 
     def take(self, parameters: np.ndarray) -> "Charts":
-        counts = np.diff(self.offsets)[parameters]
-        offsets = edges_of(counts)
-        rows = np.repeat(self.offsets[parameters] - offsets[:-1], counts) + np.arange(offsets[-1])
+        counts = np.diff(self.offsets)
+        rows = Segments(counts).elements(parameters)
         readings = (column[rows] for column in (self.age, self.value, self.unit, self.mark))
         bands = (band[parameters] for band in (self.band_age, self.band_mean, self.band_lower, self.band_upper))
-        return Charts(offsets, *readings, *bands)
+        return Charts(edges_of(counts[parameters]), *readings, *bands)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from marginwatch.analysis.columns import Columns, Stretches, of_members
+from marginwatch.analysis.margin.batch.segments import Segments
 from marginwatch.analysis.margin.unit_life import UnitLives, Units, fit_units
 from marginwatch.assessment.margin.ages import AgeBasis
 from marginwatch.assessment.margin.arrays import greatest, least, numbers
@@ -96,8 +97,7 @@ class FollowedUnits:
         return (self.counts.n == 0) & (self.counts.n_removed > 0)
 
     def rows_of(self, parameters: np.ndarray) -> np.ndarray:
-        sizes = self.counts.n[parameters]
-        return np.repeat(self.starts[parameters] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+        return Segments(self.counts.n).elements(parameters)
 
     def take(self, parameters: np.ndarray) -> "FollowedUnits":
         rows = self.rows_of(parameters)
